@@ -1,0 +1,1 @@
+"""Arguments to one frozen Settings; progress and exit codes."""

@@ -1,0 +1,1 @@
+"""Thin nipype nodes: read, call the statistics, write."""

@@ -1,0 +1,55 @@
+"""The base of every node."""
+
+import pickle
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, TraitedSpec, traits
+
+from edgewise.io.stage import Provenance, Stage
+
+FAILURE_FILE = "failure.pickle"
+
+
+class StepInputs(BaseInterfaceInputSpec):
+    provenance = traits.Instance(Provenance, mandatory=True, desc="names and sources of the files written")
+
+
+class StepOutputs(TraitedSpec):
+    result = File(exists=True, desc="what `compute` returned, for `load`")
+    staged = File(exists=True, desc="the list of derivatives and notes, for publishing")
+
+
+class Step(SimpleInterface):
+    """A node that stages its derivatives in its own folder and pickles its result there.
+
+    Settings come in as frozen dataclasses, whose repr nipype hashes: give a node only those that it uses.
+    """
+
+    input_spec = StepInputs
+    output_spec = StepOutputs
+
+    def compute(self, stage: Stage) -> Any:
+        """Read the inputs, call the statistics, write to `stage`, and return what later nodes need."""
+        raise NotImplementedError
+
+    def _run_interface(self, runtime: Any) -> Any:
+        folder = Path(runtime.cwd)
+        stage = Stage(folder, self.inputs.provenance)
+        try:
+            result = self.compute(stage)
+        except Exception as error:
+            # nipype keeps only an exception's text, and its class decides between skipped and failed.
+            (folder / FAILURE_FILE).write_bytes(pickle.dumps(error))
+            raise
+        self._results["result"] = str(folder / "result.pickle")
+        with Path(self._results["result"]).open("wb") as file:
+            pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
+        self._results["staged"] = str(stage.close())
+        return runtime
+
+
+def load(result: str) -> Any:
+    """The value behind an earlier node's `result`."""
+    with Path(result).open("rb") as file:
+        return pickle.load(file)

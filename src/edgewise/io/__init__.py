@@ -1,0 +1,1 @@
+"""Discovery, confounds, images, atlases, derivative names and writers."""

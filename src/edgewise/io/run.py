@@ -1,0 +1,60 @@
+"""One run's input files, and what its confounds table says of it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from edgewise.stats.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Run:
+    """A BOLD file with the files that belong to it. Its repr is stable: nipype hashes it.
+
+    Attributes
+    ----------
+    root : the dataset that holds it.
+    entities : (key, label) as in the file's name, through `space`, `cohort`, `res` and `den`.
+    sidecar_tr : RepetitionTime from the sidecar, inherited or its own.
+    problem : why the run cannot be analysed (no confounds, two masks), found during discovery.
+    """
+
+    root: Path
+    bold: Path
+    entities: tuple[tuple[str, str], ...]
+    mask: Path | None = None
+    confounds: Path | None = None
+    sidecar_tr: float | None = None
+    problem: str | None = None
+
+    @property
+    def source(self) -> str:
+        """The stem that starts each output's name."""
+        return "_".join(f"{key}-{label}" for key, label in self.entities)
+
+    @property
+    def is_cifti(self) -> bool:
+        return self.bold.name.endswith(".dtseries.nii")
+
+    def entity(self, key: str) -> str | None:
+        """The label of `sub`, `ses`, `task`, `space` and so on."""
+        return dict(self.entities).get(key)
+
+
+@dataclass(frozen=True, eq=False)
+class Confounds:
+    """The chosen regressors and the frames to leave out, one row an input frame.
+
+    Attributes
+    ----------
+    names, values : the regressors; finite on every frame that is neither dummy nor censored.
+    fd : framewise displacement in mm, zero at the first frame; None where the table cannot give it.
+    censored : frames above the FD threshold. Dummy scans are not flagged here.
+    notes : what the user should know, such as fewer CompCor components than asked for.
+    """
+
+    names: tuple[str, ...]
+    values: Floats
+    fd: Floats | None
+    censored: Bools
+    dummy_scans: int
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,60 @@
+"""The text formats of derivatives: JSON, tables and square matrices."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edgewise.io.atomic import write_text
+from edgewise.stats.arrays import Floats
+
+MISSING = "n/a"
+NUMBER = "%.9g"
+
+
+def plain(value: Any) -> Any:
+    """The value as JSON holds it: lists for tuples and arrays, text for paths, None for NaN."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(plain(content), indent=2, ensure_ascii=False) + "\n")
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    if table.size and all(dtype.kind == "f" for dtype in table.dtypes):
+        write_text(path, "\n".join([_cells(list(table.columns)), *_number_rows(table.to_numpy()), ""]))
+    else:
+        options = {"sep": "\t", "na_rep": MISSING, "float_format": NUMBER, "lineterminator": "\n"}
+        write_text(path, table.to_csv(index=False, **options))
+
+
+def write_matrix(path: Path, values: Floats, names: Sequence[str]) -> None:
+    """Write a square matrix as XCP-D does: a first column `Node`, and the names as header."""
+    rows = (f"{_cells([name])}\t{row}" for name, row in zip(names, _number_rows(values), strict=True))
+    write_text(path, "\n".join([_cells(["Node", *names]), *rows, ""]))
+
+
+def _cells(texts: Sequence[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, delimiter="\t", lineterminator="").writerow(texts)
+    return line.getvalue()
+
+
+def _number_rows(values: Floats) -> list[str]:
+    # One format call a row is several times faster than pandas' one a cell.
+    row_format = "\t".join([NUMBER] * values.shape[1])
+    return [(row_format % tuple(row.tolist())).replace("nan", MISSING) for row in values]

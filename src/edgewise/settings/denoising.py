@@ -1,0 +1,47 @@
+"""How series are cleaned."""
+
+from dataclasses import dataclass
+
+from edgewise.errors import UsageError
+from edgewise.settings.option import Number, option
+
+
+def _dummy_scans(word: str) -> float | None:
+    return None if word == "auto" else Number(int)(word)
+
+
+@dataclass(frozen=True)
+class Denoising:
+    """Denoising"""
+
+    nuisance_regressors: str = option(
+        "simple",
+        "Confounds to regress out: simple (24 motion, white matter, CSF), simple_gsr, 24P, 27P, 36P, patel, "
+        "acompcor, acompcor_gsr, aroma, gsr_only, none, or a file of column names.",
+        aliases=("-p",),
+        metavar="PRESET",
+    )
+    fd_thresh: float = option(
+        0.5,
+        "Censor frames whose framewise displacement is above this many mm; 0 is off.",
+        Number(float),
+        aliases=("-f",),
+        metavar="MM",
+    )
+    dummy_scans: int | None = option(
+        None,
+        "Frames to drop at the start, or 'auto' (the default) for those fMRIPrep flagged.",
+        _dummy_scans,
+        metavar="N",
+    )
+    lower_bpf: float = option(0.01, "High-pass cut-off; 0 is off.", Number(float), metavar="HZ")
+    upper_bpf: float = option(0.1, "Low-pass cut-off; 0 is off.", Number(float), metavar="HZ")
+    bpf_order: int = option(2, "Order of the Butterworth filter.", Number(int, 1, 10), metavar="N")
+    disable_bandpass_filter: bool = option(False, "Do not filter.", bool)
+    min_time: float = option(
+        0.0, "Skip runs with fewer seconds than this left after censoring.", Number(float), metavar="SECONDS"
+    )
+
+    def __post_init__(self) -> None:
+        if not self.disable_bandpass_filter and 0 < self.upper_bpf <= self.lower_bpf:
+            raise UsageError(f"--lower-bpf {self.lower_bpf:g} must be below --upper-bpf {self.upper_bpf:g}.")

@@ -1,0 +1,8 @@
+"""How connectivity is followed over time."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Dynamic connectivity"""

@@ -1,0 +1,8 @@
+"""How connectomes become graphs."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Graphs:
+    """Graphs"""

@@ -1,0 +1,8 @@
+"""How subjects are combined."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Group:
+    """Group level"""

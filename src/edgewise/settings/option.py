@@ -1,0 +1,64 @@
+"""How a setting is declared. The parser, settings files, Boutiques descriptor and docs all read this."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Option:
+    """A setting as a user meets it. Its flag is the field's name with dashes.
+
+    Attributes
+    ----------
+    help : what it does, in a sentence or two, without the default.
+    parse : turns one word into a value, raising ValueError with the reason. `bool` makes a switch.
+    aliases : further flags.
+    many : it takes several values, held as a tuple.
+    """
+
+    help: str
+    parse: Callable[[str], Any] = str
+    aliases: tuple[str, ...] = ()
+    choices: Sequence[str] | None = None
+    many: bool = False
+    metavar: str | None = None
+
+
+def option(default: Any, help: str, parse: Callable[[str], Any] = str, **details: Any) -> Any:
+    """Declare a field of a settings section; `details` are `Option`'s."""
+    return field(default=default, metadata={"option": Option(help, parse, **details)})
+
+
+def options_of(section: type) -> dict[str, Option]:
+    """A section's options by field name."""
+    return {item.name: item.metadata["option"] for item in fields(section)}
+
+
+@dataclass(frozen=True)
+class Number:
+    """Parses a finite number from `minimum` to `maximum`; `exclusive` refuses the bounds themselves."""
+
+    kind: type[int] | type[float]
+    minimum: float = 0
+    maximum: float = math.inf
+    exclusive: bool = False
+
+    def __call__(self, word: str) -> float:
+        try:
+            value = self.kind(word)
+        except ValueError:
+            value = math.nan
+        on_bound = self.exclusive and value in (self.minimum, self.maximum)
+        if on_bound or not math.isfinite(value) or not self.minimum <= value <= self.maximum:
+            raise ValueError(f"{word!r} is not {self}")
+        return value
+
+    def __str__(self) -> str:
+        noun = "a whole number" if self.kind is int else "a number"
+        if math.isinf(self.maximum):
+            return f"{noun} {'above' if self.exclusive else 'of at least'} {self.minimum:g}"
+        if self.exclusive:
+            return f"{noun} above {self.minimum:g} and below {self.maximum:g}"
+        return f"{noun} from {self.minimum:g} to {self.maximum:g}"

@@ -1,0 +1,28 @@
+"""Which regions are connected."""
+
+from dataclasses import dataclass
+
+from edgewise.settings.option import Number, option
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Regions"""
+
+    atlases: tuple[str, ...] = option(
+        ("Seitzman300",),
+        "Built-in atlases (Seitzman300, Power264, Dosenbach160), TemplateFlow or --datasets atlases by name, or "
+        "paths to label images, probability maps, CIFTI dlabels or coordinate tables.",
+        many=True,
+        metavar="ATLAS",
+    )
+    datasets: tuple[str, ...] = option(
+        (),
+        "Further BIDS datasets, as PATH or NAME=PATH: atlases, or the raw data that hold the events.",
+        many=True,
+        aliases=("-d",),
+        metavar="PATH",
+    )
+    min_coverage: float = option(
+        0.5, "A region with a smaller share of usable voxels is n/a.", Number(float, 0, 1), metavar="SHARE"
+    )

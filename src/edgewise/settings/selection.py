@@ -1,0 +1,32 @@
+"""Which runs are analysed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from edgewise.settings.option import option
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Selecting runs"""
+
+    participant_label: tuple[str, ...] = option(
+        (), "Subjects to analyse, with or without 'sub-'. All by default.", many=True, metavar="LABEL"
+    )
+    session_label: tuple[str, ...] = option(
+        (),
+        "Sessions to analyse, with or without 'ses-'.",
+        many=True,
+        aliases=("--session-id",),
+        metavar="LABEL",
+    )
+    task_id: tuple[str, ...] = option((), "Tasks to analyse.", many=True, aliases=("-t",), metavar="TASK")
+    space: str | None = option(
+        None,
+        "Space of the BOLD files, such as MNI152NLin6Asym or MNI152NLin6Asym:res-2. Chosen for you if unset.",
+    )
+    file_format: str = option("auto", "Read volumes or surfaces.", choices=("auto", "nifti", "cifti"))
+    bids_filter_file: Path | None = option(
+        None, "A JSON file whose 'bold' entry filters runs by entity, as in fMRIPrep.", Path, metavar="FILE"
+    )
+    skip_bids_validation: bool = option(False, "Do not check the input's dataset_description.json.", bool)

@@ -1,0 +1,8 @@
+"""How voxels are despiked and wavelet-filtered."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Wavelets:
+    """Wavelets"""

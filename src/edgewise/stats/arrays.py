@@ -1,0 +1,33 @@
+"""Array types, and the scaling that every correlation starts from."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def as_series(x: ArrayLike) -> Floats:
+    """Return `x` as float64 frames x series, or say why it is not that."""
+    values = np.asarray(x, dtype=np.float64)
+    if values.ndim != 2:
+        raise ValueError(f"Expected an array of frames x series, but its shape is {values.shape}.")
+    return values
+
+
+def varies(values: Floats) -> Bools:
+    """Mark the columns that are finite and, beyond rounding, not constant."""
+    with np.errstate(invalid="ignore"):
+        top, bottom = values.max(axis=0), values.min(axis=0)
+        return np.isfinite(top - bottom) & (top - bottom > 1e-12 * np.maximum(abs(top), abs(bottom)))
+
+
+def standardise(values: Floats) -> Floats:
+    """Centre each column and scale it to unit sum of squares, so that r = x'y."""
+    centred = values - values.mean(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return centred / np.sqrt(np.einsum("ij,ij->j", centred, centred))

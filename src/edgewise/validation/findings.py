@@ -1,0 +1,47 @@
+"""Write findings as tables, figures and one page."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgewise._version import __version__
+from edgewise.io.atomic import atomic_path, write_text
+from edgewise.io.writers import MISSING, write_table
+from edgewise.validation.experiment import Conditions, Finding
+
+_STYLE = (
+    "body{font:15px/1.5 system-ui,sans-serif;max-width:75rem;margin:2rem auto;padding:0 1rem}"
+    "img{max-width:100%}section{overflow-x:auto}table{border-collapse:collapse}"
+    "td,th{padding:.1rem .6rem;text-align:right;border-bottom:1px solid #ddd}"
+)
+_number = "{:.4g}".format
+
+
+def as_text(finding: Finding) -> str:
+    table = finding.table.to_string(index=False, na_rep=MISSING, float_format=_number)
+    return f"\n{finding.title}\n{textwrap.fill(finding.caption, 110)}\n\n{table}\n"
+
+
+def write_finding(folder: Path, finding: Finding) -> None:
+    write_table(folder / f"{finding.name}.tsv", finding.table)
+    if finding.figure:
+        with atomic_path(folder / f"{finding.name}.png") as partial:
+            finding.figure.savefig(partial, dpi=110)
+
+
+def write_index(folder: Path, findings: Sequence[Finding], conditions: Conditions) -> Path:
+    size = "A quick run: too few repetitions to judge by." if conditions.quick else "Full size."
+    parts = [
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>edgewise validation</title>'
+        f"<style>{_STYLE}</style><h1>edgewise {__version__} validation</h1><p>{size} Seed {conditions.seed}.</p>"
+    ]
+    for finding in findings:
+        title = html.escape(finding.title)
+        figure = f'<img src="{finding.name}.png" alt="{title}">' if finding.figure else ""
+        table = finding.table.to_html(index=False, na_rep=MISSING, float_format=_number, border=0)
+        parts.append(
+            f"<section><h2>{title}</h2><p>{html.escape(finding.caption)}</p>{figure}{table}</section>"
+        )
+    write_text(folder / "index.html", "\n".join([*parts, "</html>\n"]))
+    return folder / "index.html"
