@@ -1,0 +1,231 @@
+"""Finds the separator, the header and the rows in a table that a person typed."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from edgewise.errors import BadDataError
+
+WHITESPACE = " "
+_ONE_COLUMN = "\0"
+_DELIMITERS = ("\t", ";", ",", "|")
+_SAMPLE_LINES = 200
+_NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Layout(NamedTuple):
+    """A table's parts. Every row has as many cells as the header."""
+
+    separator: str
+    header: list[str] | None
+    rows: list[Row]
+
+
+def header_key(name: str) -> str:
+    """A column's name without case, and with an underscore for each run of spaces."""
+    return "_".join(name.lstrip("#").lower().split())
+
+
+def lay_out(text: str, path: Path, expect: Collection[str], header: bool | None, min_columns: int) -> Layout:
+    """Split `text`; the arguments are those of `read_table`."""
+    lines = text.split("\n")
+    if re.fullmatch(r"sep=.\s*", lines[0]):  # Excel's hint
+        lines[0] = ""
+    expected = {header_key(name) for name in expect} if header is not False else set()
+    separator = _separator(lines, path, expected, min_columns)
+    rows = _split(lines, separator, path)
+    start = _header_row(rows, expected)
+    if start is None:
+        rows = _without_title(_without_comments(rows, separator), keep_short=not header)
+        start = 0 if header else None
+    if not rows:
+        raise BadDataError(f"{path} is empty.")
+    if start is None:
+        if separator == WHITESPACE:
+            rows = _join_words(rows, min_columns)
+        return Layout(separator, None, _fit(rows, _common_width(rows), path, pad=True))
+    names = rows[start].cells
+    body = _without_comments(rows[start + 1 :], separator, len(names))
+    if separator == WHITESPACE and any(len(row.cells) > len(names) for row in body):
+        body = _join_words(body, len(names), exact=True)
+    width = _filled_width(names)
+    # An unnamed last column that every row shares is a note beside the table.
+    if all(len(row.cells) == len(names) for row in body):
+        width = len(names)
+    return Layout(separator, names[:width], _fit(body, width, path, pad=False))
+
+
+def _split(lines: list[str], separator: str, path: Path, *, strict: bool = True) -> list[Row]:
+    if separator == WHITESPACE:
+        words = (re.findall(r'"([^"]*)"|(\S+)', line) for line in lines)
+        rows = [Row(at, [quoted or bare for quoted, bare in found]) for at, found in enumerate(words, 1)]
+        return [row for row in rows if row.cells]
+    lines = [line.replace('"', "") if line.startswith("# ") else line for line in lines]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            # An open quote swallows the rows below it.
+            if (
+                strict
+                and reader.line_num > line
+                and _open_quote(lines[line - 1 : reader.line_num], separator)
+            ):
+                raise BadDataError(f'{path}, line {line}: a quotation mark (") is not closed. Remove it.')
+            rows.append(Row(line, [" ".join(cell.split()) for cell in cells]))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise BadDataError(f"{path}, line {line}: not a row of a table ({error}).") from error
+    return [row for row in rows if any(row.cells)]
+
+
+def _open_quote(lines: list[str], separator: str) -> bool:
+    counts = {line.count(separator) for line in lines}
+    return "".join(lines).count('"') % 2 == 1 or (len(counts) == 1 and counts != {0})
+
+
+def _separator(lines: list[str], path: Path, expected: set[str], min_columns: int) -> str:
+    sample = [line for line in lines if line.strip()][:_SAMPLE_LINES]
+    splits = {mark: _split(sample, mark, path, strict=False) for mark in (*_DELIMITERS, WHITESPACE)}
+    headed = {}
+    for mark, rows in splits.items():
+        start = _header_row(rows, expected)
+        if start is not None and _mostly_split(rows[start:]) and len(rows[start].cells) > 1:
+            headed[mark] = _matches(rows[start], expected)
+    if headed:
+        best = max(headed, key=headed.__getitem__)
+        # Spaces inside a name such as "region name" do not make a delimited header a spaced one.
+        delimited = [mark for mark in headed if mark != WHITESPACE]
+        if best != WHITESPACE or _is_even(splits[best]):
+            return best
+        if delimited:
+            return delimited[0]
+
+    splits = {mark: _without_comments(rows, WHITESPACE) for mark, rows in splits.items()}
+    words = splits[WHITESPACE]
+    for mark in _DELIMITERS:
+        if _mostly_split(splits[mark]) and not _spaced_after_all(mark, splits[mark], words):
+            return mark
+    numbered = words and 2 * sum(any(map(_NUMBER.fullmatch, row.cells)) for row in words) > len(words)
+    if _mostly_split(words) and (min_columns > 1 or headed or (numbered and not _counted_names(words))):
+        return WHITESPACE
+    return _ONE_COLUMN
+
+
+def _counted_names(words: list[Row]) -> bool:
+    """Whether the lines are names such as "Area 4": text first, and one number at most."""
+    return not _NUMBER.fullmatch(words[-1].cells[0]) and _count_numbers(words[-1].cells[::-1]) < 2
+
+
+def _spaced_after_all(mark: str, rows: list[Row], words: list[Row]) -> bool:
+    """Whether commas are decimal commas or part of names, or tabs only line up columns."""
+    if mark == "\t":
+        cells = (cell.split() for row in rows[1:] or rows for cell in row.cells)
+        return any(len(parts) > 1 and all(map(_NUMBER.fullmatch, parts)) for parts in cells) or (
+            _is_even(words)
+            and len({len(row.cells) for row in rows[1:]}) > 1
+            and any("" in r.cells for r in rows)
+        )
+    with_comma = [word for row in words[1:] or words for word in row.cells if "," in word]
+    return mark == "," and _mostly_split(words) and all(map(_NUMBER.fullmatch, with_comma))
+
+
+def _mostly_split(rows: list[Row]) -> bool:
+    split = [len(row.cells) > 1 for row in rows]
+    return any(split) and (2 * sum(split) > len(rows) or (split[-1] and 2 * sum(split) == len(rows)))
+
+
+def _is_even(rows: list[Row]) -> bool:
+    return len({len(row.cells) for row in rows[len(rows) // 2 :]}) == 1
+
+
+def _matches(row: Row, expected: set[str]) -> int:
+    return len(expected.intersection(map(header_key, row.cells)))
+
+
+def _header_row(rows: list[Row], expected: set[str]) -> int | None:
+    """The row with the most expected names above the first row of numbers; a wide one before a title."""
+    scores = []
+    for at, row in enumerate(rows[:_SAMPLE_LINES]):
+        if row.cells[0] and _NUMBER.fullmatch(row.cells[0]) and len(row.cells) > 1:
+            break
+        remark = row.cells[0].startswith("#") and len(row.cells) != len(rows[-1].cells)
+        if not remark and (count := _matches(row, expected)):
+            scores.append((count, len(row.cells) == len(rows[-1].cells), _filled_width(row.cells) > 1, -at))
+    return -max(scores)[-1] if scores else None
+
+
+def _without_comments(rows: list[Row], separator: str, width: int | None = None) -> list[Row]:
+    """Drop lines that start with #, but for full rows of a delimited table, which may start with a colour."""
+
+    def is_comment(cells: list[str]) -> bool:
+        is_row = separator != WHITESPACE and len(cells) == width and re.fullmatch(r"#(\w+|N/A)", cells[0])
+        return cells[0].startswith("#") and not is_row
+
+    return [row for row in rows if not is_comment(row.cells)]
+
+
+def _without_title(rows: list[Row], *, keep_short: bool) -> list[Row]:
+    if not rows:
+        return rows
+    width = Counter(_filled_width(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    numbered = sum(bool(_NUMBER.fullmatch(row.cells[0])) for row in rows) >= max(len(rows) / 2, 1)
+    for at, row in enumerate(rows):
+        filled = _filled_width(row.cells)
+        if filled == width or (keep_short and any(map(_NUMBER.fullmatch, row.cells[:1]))):
+            return rows[at:]
+        if filled > 1 and not numbered and (keep_short or filled > width):
+            return rows[at:]
+    return rows
+
+
+def _filled_width(cells: list[str]) -> int:
+    return max((at for at, cell in enumerate(cells, 1) if cell), default=0)
+
+
+def _common_width(rows: list[Row]) -> int:
+    usual = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    return min(usual, max(_filled_width(row.cells) for row in rows))
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return next((at for at, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), len(cells))
+
+
+def _join_words(rows: list[Row], width: int, *, exact: bool = False) -> list[Row]:
+    """Make one cell of the words between each row's leading and trailing numbers: "1 Left Thalamus 0 118"."""
+    before = min(_count_numbers(row.cells) for row in rows)
+    after = min(_count_numbers(row.cells[::-1]) for row in rows)
+    joined = before + 1 + after
+    if joined < width or (exact and joined > width) or any(len(row.cells) < joined for row in rows):
+        return rows
+    return [
+        Row(
+            line,
+            [*cells[:before], " ".join(cells[before : len(cells) - after]), *cells[len(cells) - after :]],
+        )
+        for line, cells in rows
+    ]
+
+
+def _fit(rows: list[Row], width: int, path: Path, *, pad: bool) -> list[Row]:
+    for line, cells in rows:
+        if any(cells[width:]):
+            raise BadDataError(
+                f"{path}, line {line}: {_filled_width(cells)} cells where the table has {width} columns. If a "
+                "cell holds the separator, such as a decimal comma, put it in quotes or save the table as TSV."
+            )
+        if len(cells) < width and not pad:
+            raise BadDataError(
+                f"{path}, line {line}: {len(cells)} of {width} cells, so it is unclear which is missing. "
+                "Write n/a in empty cells, and start a remark with #."
+            )
+    return [Row(line, cells[:width] + [""] * (width - len(cells))) for line, cells in rows]

@@ -1,0 +1,89 @@
+"""Text and JSON files, however they were saved."""
+
+import codecs
+import json
+import logging
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from edgewise.errors import BadDataError, MissingInputError
+
+MAX_TEXT_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_log = logging.getLogger(__name__)
+
+
+def absence(path: Path) -> str | None:
+    """Why a file has no content and what to do about it, or None where it is there."""
+    if path.exists():
+        return None
+    if path.is_symlink():
+        return f"{path} is a link without content. Fetch it, for example with `datalad get {path}`."
+    return f"{path} does not exist."
+
+
+def read_text(path: Path) -> str:
+    """A file's text, with Unix line ends. Reads UTF-8, UTF-16, UTF-32 and, with a warning, Windows-1252."""
+    if reason := absence(path):
+        raise MissingInputError(reason)
+    try:
+        with path.open("rb") as file:
+            if path.stat().st_size > MAX_TEXT_BYTES:
+                raise BadDataError(f"{path} is above the limit of {MAX_TEXT_BYTES >> 20} MB for a text file.")
+            content = file.read(MAX_TEXT_BYTES)
+    except OSError as error:
+        raise MissingInputError(f"{path} cannot be read: {error.strerror}.") from error
+    if content.startswith(_WORKBOOKS):
+        raise BadDataError(f"{path} is a workbook or an archive. Save it as TSV or CSV.")
+    if content.startswith(b"/annex/objects/"):
+        raise MissingInputError(f"{path} is a placeholder. Fetch its content with `datalad get {path}`.")
+    text = _decode(content, path)
+    if "\0" in text:
+        raise BadDataError(f"{path} is not a text file. Save it as UTF-8 text.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\u200b", "")
+    return unicodedata.normalize("NFC", text.rstrip("\x1a"))
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """The object that a JSON file holds."""
+    text = read_text(path)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise BadDataError(f"{path} is not valid JSON: {error}.") from error
+    if not isinstance(content, dict):
+        raise BadDataError(f"{path} must hold a JSON object, in braces.")
+    return content
+
+
+def _decode(content: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:4]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        refusal = BadDataError(f"{path}, line {line}: the text is in an unknown encoding. Save it as UTF-8.")
+    if encoding != "utf-8":
+        raise refusal
+    try:
+        text = content.decode("cp1252")
+    except UnicodeDecodeError:
+        raise refusal from None
+    if "\0" not in text:
+        _log.warning(
+            "%s is not UTF-8 (line %d) and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+            path,
+            line,
+        )
+    return text
