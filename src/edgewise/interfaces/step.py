@@ -1,5 +1,6 @@
 """The base of every node."""
 
+import contextlib
 import pickle
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,11 @@ class Step(SimpleInterface):
     input_spec = StepInputs
     output_spec = StepOutputs
 
+    def __init__(self, **inputs: Any) -> None:
+        super().__init__(**inputs)
+        # nipype moves into the node's folder, but a user's relative paths start where the command did.
+        self._launch_folder = Path.cwd()
+
     def compute(self, stage: Stage) -> Any:
         """Read the inputs, call the statistics, write to `stage`, and return what later nodes need."""
         raise NotImplementedError
@@ -37,7 +43,8 @@ class Step(SimpleInterface):
         folder = Path(runtime.cwd)
         stage = Stage(folder, self.inputs.provenance)
         try:
-            result = self.compute(stage)
+            with contextlib.chdir(self._launch_folder):
+                result = self.compute(stage)
         except Exception as error:
             # nipype keeps only an exception's text, and its class decides between skipped and failed.
             (folder / FAILURE_FILE).write_bytes(pickle.dumps(error))

@@ -1,1 +1,55 @@
-"""Every setting, in frozen sections."""
+"""Every setting, in frozen sections. A step is given only the sections that it uses."""
+
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from edgewise.settings.denoising import Denoising
+from edgewise.settings.dynamics import Dynamics
+from edgewise.settings.graphs import Graphs
+from edgewise.settings.group import Group
+from edgewise.settings.inference import Methods
+from edgewise.settings.joining import Joining
+from edgewise.settings.maps import Maps
+from edgewise.settings.multiplicity import Multiplicity
+from edgewise.settings.regions import Regions
+from edgewise.settings.running import Running
+from edgewise.settings.selection import Selection
+from edgewise.settings.task_glm import TaskGlm
+from edgewise.settings.wavelets import Wavelets
+
+LEVELS = ("participant", "group")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One invocation. `given` names the options that the user set, on the command line or in a file."""
+
+    fmri_dir: Path
+    output_dir: Path
+    level: str = "participant"
+    given: frozenset[str] = frozenset()
+    selection: Selection = field(default_factory=Selection)
+    joining: Joining = field(default_factory=Joining)
+    denoising: Denoising = field(default_factory=Denoising)
+    wavelets: Wavelets = field(default_factory=Wavelets)
+    regions: Regions = field(default_factory=Regions)
+    methods: Methods = field(default_factory=Methods)
+    multiplicity: Multiplicity = field(default_factory=Multiplicity)
+    graphs: Graphs = field(default_factory=Graphs)
+    maps: Maps = field(default_factory=Maps)
+    task_glm: TaskGlm = field(default_factory=TaskGlm)
+    dynamics: Dynamics = field(default_factory=Dynamics)
+    group: Group = field(default_factory=Group)
+    running: Running = field(default_factory=Running)
+
+    def of_results(self) -> dict[str, Any]:
+        """The settings that shape a run's results, by option name."""
+        others = ("selection", "joining", "group", "running")
+        sections = (asdict(getattr(self, name)) for name in SECTIONS if name not in others)
+        return {name: value for section in sections for name, value in section.items()}
+
+
+SECTIONS: dict[str, type] = {
+    item.name: item.default_factory for item in fields(Settings) if isinstance(item.default_factory, type)
+}

@@ -1,0 +1,32 @@
+"""All sections' options in one table, and how their values read as words."""
+
+from typing import Any
+
+from edgewise.cli.console import suggestion
+from edgewise.settings import SECTIONS
+from edgewise.settings.option import Option, options_of
+
+OPTIONS = {name: option for section in SECTIONS.values() for name, option in options_of(section).items()}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def parse_word(option: Option, word: str) -> Any:
+    """One value of an option. Raises ValueError with the reason."""
+    word = word.strip()
+    if option.choices and word not in option.choices:
+        raise ValueError(
+            f"{word!r} is not one of {', '.join(option.choices)}.{suggestion(word, option.choices)}"
+        )
+    return option.parse(word)
+
+
+def default_text(default: Any) -> str:
+    """A default as a user would type it; empty where there is none."""
+    if isinstance(default, tuple):
+        return " ".join(map(default_text, default))
+    if default is None or default is False:
+        return ""
+    return f"{default:g}" if isinstance(default, float) else str(default)

@@ -1,0 +1,107 @@
+"""The command line, built from the settings' own declarations."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from edgewise._version import __version__
+from edgewise.cli.config_file import read_config
+from edgewise.cli.console import Parser, suggestion
+from edgewise.cli.options import OPTIONS, default_text, flag, parse_word
+from edgewise.settings import LEVELS, SECTIONS, Settings
+from edgewise.settings.option import Option, options_of
+
+DESCRIPTION = "Functional connectomes with calibrated per-edge p-values, from fMRIPrep or XCP-D derivatives."
+POSITIONALS = {
+    "fmri_dir": "The fMRIPrep or XCP-D derivatives. They are only read.",
+    "output_dir": "Where the results go.",
+    "analysis_level": "'participant' analyses each run; 'group' combines what that wrote to OUTPUT_DIR.",
+}
+
+
+class _PrintDescriptor(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from edgewise.cli.boutiques import descriptor_text
+
+        print(descriptor_text(), end="")
+        parser.exit()
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="edgewise",
+        usage="%(prog)s FMRI_DIR OUTPUT_DIR {participant,group} [options]",
+        description=DESCRIPTION,
+        epilog="Flags may be spelt with dashes or underscores.",
+        allow_abbrev=False,
+        argument_default=argparse.SUPPRESS,
+    )
+    parser.add_argument("fmri_dir", type=Path, metavar="FMRI_DIR", help=POSITIONALS["fmri_dir"])
+    parser.add_argument("output_dir", type=Path, metavar="OUTPUT_DIR", help=POSITIONALS["output_dir"])
+    parser.add_argument("analysis_level", choices=LEVELS, help=POSITIONALS["analysis_level"])
+    parser.add_argument("--version", action="version", version=f"edgewise {__version__}")
+    parser.add_argument(
+        "--bids-exec-spec", action=_PrintDescriptor, nargs=0, help="Print the Boutiques descriptor and exit."
+    )
+    for section in SECTIONS.values():
+        group = parser.add_argument_group(section.__doc__)
+        for item in fields(section):
+            option = options_of(section)[item.name]
+            group.add_argument(
+                flag(item.name), *option.aliases, dest=item.name, **_argument(option, item.default)
+            )
+    return parser
+
+
+def parse_settings(argv: Sequence[str]) -> Settings:
+    """Turn a command line, and the settings file that it names, into Settings."""
+    parser = build_parser()
+    arguments, unknown = parser.parse_known_args([_normalise(word) for word in argv])
+    if unknown:
+        parser.error(f"Unknown argument {unknown[0].strip()}.{suggestion(unknown[0], map(flag, OPTIONS))}")
+    values = {name: value for name, value in vars(arguments).items() if name in OPTIONS}
+    if "config_file" in values:
+        values = read_config(values["config_file"]) | values
+    values = {name: tuple(dict.fromkeys(v)) if OPTIONS[name].many else v for name, v in values.items()}
+    sections = {
+        name: section(**{key: values[key] for key in options_of(section) if key in values})
+        for name, section in SECTIONS.items()
+    }
+    return Settings(
+        arguments.fmri_dir.absolute(),
+        arguments.output_dir.absolute(),
+        arguments.analysis_level,
+        frozenset(values),
+        **sections,
+    )
+
+
+def _argument(option: Option, default: Any) -> dict[str, Any]:
+    if option.parse is bool:
+        return {"action": "store_true", "help": option.help.replace("%", "%%")}
+
+    def parse(word: str) -> Any:
+        try:
+            return parse_word(option, word)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    words = [option.help]
+    if option.choices:
+        words.append(f"Choices: {', '.join(option.choices)}.")
+    if text := default_text(default):
+        words.append(f"Default: {text}.")
+    many = {"nargs": "+", "action": "extend"} if option.many else {}
+    metavar = option.metavar or ("CHOICE" if option.choices else None)
+    return {"type": parse, "metavar": metavar, "help": " ".join(words).replace("%", "%%"), **many}
+
+
+def _normalise(word: str) -> str:
+    if word.startswith("--"):
+        name, equals, value = word.partition("=")
+        return name.replace("_", "-") + equals + value
+    # argparse takes the coordinate -2,-52,26 for a flag, but not after a space.
+    return f" {word}" if re.match(r"-\.?\d", word) else word
