@@ -1,0 +1,23 @@
+"""Global Quenouille: `q47` with the run's mean autocorrelation for both series of every pair."""
+
+from edgewise.stats.arrays import Floats
+from edgewise.stats.estimator import Context
+from edgewise.stats.estimators.q47 import Quenouille
+from edgewise.stats.sized_estimator import SizedEstimator
+
+
+class GlobalQuenouille(SizedEstimator[None]):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        pairwise = Quenouille(context)
+        pooled = pairwise.describe(context.reference).mean(axis=1, keepdims=True)
+        self.size = pairwise.sample_size(pooled, pooled).item()
+
+    def describe(self, series: Floats, df: Floats | None = None) -> None:
+        return None
+
+    def sample_size(self, a: None, b: None) -> float:
+        return self.size
+
+
+ESTIMATOR = GlobalQuenouille
