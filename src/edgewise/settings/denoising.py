@@ -37,6 +37,12 @@ class Denoising:
     lower_bpf: float = option(0.01, "High-pass cut-off; 0 is off.", Number(float), metavar="HZ")
     upper_bpf: float = option(0.1, "Low-pass cut-off; 0 is off.", Number(float), metavar="HZ")
     bpf_order: int = option(2, "Order of the Butterworth filter.", Number(int, 1, 10), metavar="N")
+    bpf_padding: str = option(
+        "odd",
+        "How the filter extends a run's ends: odd as scipy and nilearn do, constant as XCP-D does, "
+        "or even, a mirror image.",
+        choices=("odd", "even", "constant"),
+    )
     disable_bandpass_filter: bool = option(False, "Do not filter.", bool)
     min_time: float = option(
         0.0, "Skip runs with fewer seconds than this left after censoring.", Number(float), metavar="SECONDS"

@@ -3,8 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
 from edgewise.stats.estimators import available_methods
+
+
+def _lags(word: str) -> float | str:
+    try:
+        return word if word in ("sqrt", "2sqrt") else Number(int, 1)(word)
+    except ValueError as error:
+        raise ValueError(f"{error}, 'sqrt' or '2sqrt'") from None
 
 
 @dataclass(frozen=True)
@@ -18,8 +26,35 @@ class Methods:
         choices=available_methods(),
         metavar="METHOD",
     )
+    xdf_regularisation: str = option(
+        "adaptive",
+        "How xdf limits its lags: adaptive truncation, truncation or a taper at --xdf-lags, or not at all.",
+        choices=("adaptive", "truncate", "tukey", "parzen", "none"),
+        aliases=("--xdf-regularization",),
+    )
+    xdf_lags: int | str | None = option(
+        None,
+        "Where xdf's truncation or taper ends: a number of lags, or sqrt or 2sqrt of the N frames. "
+        "Unless given, N/5 for truncate and sqrt for the tapers.",
+        _lags,
+        metavar="M",
+    )
+    xdf_no_floor: bool = option(False, "Let xdf's variance fall below that of independent frames.", bool)
+    roy_window: float = option(
+        1.0,
+        "Roy's H: its Bartlett window spans H sqrt(N) lags.",
+        Number(float, 0, 100, exclusive=True),
+        metavar="H",
+    )
     random_seed: int = option(0, "Seed of all resampling.", Number(int), metavar="N")
+
+    def __post_init__(self) -> None:
+        if self.xdf_lags is not None and self.xdf_regularisation in ("adaptive", "none"):
+            raise UsageError("--xdf-lags needs --xdf-regularisation truncate, tukey or parzen.")
 
     def options(self, method: str) -> dict[str, Any]:
         """The keyword arguments that these settings give a method's estimator."""
-        return {}
+        if method == "xdf":
+            floor = not self.xdf_no_floor
+            return {"regularisation": self.xdf_regularisation, "lags": self.xdf_lags, "floor": floor}
+        return {"window": self.roy_window} if method == "roy" else {}

@@ -13,17 +13,34 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 def as_series(x: ArrayLike) -> Floats:
     """Return `x` as float64 frames x series, or say why it is not that."""
+    if np.iscomplexobj(x):
+        raise ValueError("Expected real series, but these are complex.")
+    if isinstance(x, np.ma.MaskedArray):
+        x = x.astype(np.float64).filled(np.nan)
     values = np.asarray(x, dtype=np.float64)
     if values.ndim != 2:
         raise ValueError(f"Expected an array of frames x series, but its shape is {values.shape}.")
     return values
 
 
+def as_flags(censored: ArrayLike, n_frames: int) -> Bools:
+    """Return `censored` as one flag a frame. Frame numbers and displacements are refused, not cast."""
+    flags = np.asarray(censored)
+    if flags.shape != (n_frames,):
+        raise ValueError(
+            f"`censored` needs a flag for each of {n_frames} frames, but has shape {flags.shape}."
+        )
+    if not np.isin(flags, (0, 1)).all():
+        raise ValueError("`censored` must be True or False on every frame, such as `fd > 0.5`.")
+    return flags.astype(bool)
+
+
 def varies(values: Floats) -> Bools:
     """Mark the columns that are finite and, beyond rounding, not constant."""
     with np.errstate(invalid="ignore"):
         top, bottom = values.max(axis=0), values.min(axis=0)
-        return np.isfinite(top - bottom) & (top - bottom > 1e-12 * np.maximum(abs(top), abs(bottom)))
+        spread = top - bottom
+        return np.isfinite(spread) & (spread > 1e-12 * np.maximum(abs(top), abs(bottom)))
 
 
 def standardise(values: Floats) -> Floats:

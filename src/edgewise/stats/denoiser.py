@@ -2,23 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Literal
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import interpolate, linalg, signal
+from scipy import fft, linalg
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Bools, Floats, as_series, standardise, varies
+from edgewise.stats.arrays import Bools, Floats, as_flags, as_series, standardise, varies
 from edgewise.stats.filters import Filter
 from edgewise.stats.timeline import Timeline
 
 MIN_DOF = 10
+_COLUMNS_AT_ONCE = 256
+Interpolation: TypeAlias = Literal["linear", "cubic"]
 
 
 @dataclass(frozen=True)
 class Budget:
-    """Where a run's independent observations went, for white input. The losses and `remaining` sum to `frames`."""
+    """Where a run's independent observations went. The losses and `remaining` sum to `frames`.
+
+    It counts what the pass band holds of white noise, leaving aside the filter's transients at the ends.
+    """
 
     frames: int
     dummy: int
@@ -52,10 +57,18 @@ class Denoiser:
 
     def apply(self, x: Floats) -> Floats:
         """Clean input frames x series. Returns the kept frames, in the precision of `x`."""
-        kept = x[self.timeline.times]
-        # A removes the mean anyway; taking it out first spares float32 the cancellation.
-        centred = kept - kept.mean(axis=0, dtype=np.float64).astype(np.result_type(kept, np.float32))
-        return self.matrix.astype(centred.dtype, copy=False) @ centred
+        if len(x) != self.timeline.n_frames:
+            raise ValueError(f"The series have {len(x)} frames, but the denoiser {self.timeline.n_frames}.")
+        kept = x[self.timeline.times].astype(np.result_type(x, np.float32), copy=False)
+        with np.errstate(invalid="ignore"):
+            # A removes the mean anyway; taking it out first spares float32 the cancellation.
+            kept -= kept.mean(axis=0, dtype=np.float64).astype(kept.dtype)
+            cleaned = self.matrix.astype(kept.dtype, copy=False) @ kept
+        # What rounding leaves of a constant or of a confound would otherwise be tested as a signal.
+        rounding = 1e-10 if kept.dtype == np.float32 else 1e-20
+        before, after = (np.einsum("i...,i...->...", values, values) for values in (kept, cleaned))
+        cleaned[..., after < rounding * before] = 0
+        return cleaned
 
     @classmethod
     def concatenate(cls, parts: Sequence["Denoiser"]) -> "Denoiser":
@@ -76,7 +89,7 @@ def build_denoiser(
     dummy_scans: int = 0,
     band: Filter | None = None,
     detrend: bool = True,
-    interpolation: Literal["linear", "cubic"] = "linear",
+    interpolation: Interpolation = "linear",
     hold_ends: bool = False,
 ) -> Denoiser:
     """Build A: fill censored frames, detrend, filter, cut them again, project out confounds and the mean.
@@ -92,17 +105,17 @@ def build_denoiser(
     band : a temporal filter, such as `butterworth` gives.
     detrend : remove a linear trend before filtering.
     interpolation : how censored frames are filled for the filter.
-    hold_ends : fill censored frames at either end with the nearest kept value, as XCP-D does, not drop them.
+    hold_ends : fill censored frames at either end with the nearest kept value, as XCP-D does.
 
     Raises
     ------
     TooLittleDataError : where fewer than 10 degrees of freedom remain.
     """
-    kept = np.ones(n_frames, dtype=bool) if censored is None else ~np.asarray(censored, dtype=bool)
-    if kept.shape != (n_frames,):
-        raise ValueError(
-            f"`censored` needs one flag for each of {n_frames} frames, but has shape {kept.shape}."
-        )
+    if dummy_scans < 0:
+        raise ValueError(f"`dummy_scans` must be 0 or more, not {dummy_scans}.")
+    if interpolation not in get_args(Interpolation):
+        raise ValueError(f"Unknown interpolation {interpolation!r}. Choose linear or cubic.")
+    kept = np.ones(n_frames, dtype=bool) if censored is None else ~as_flags(censored, n_frames)
     dummy_scans = min(dummy_scans, n_frames)
     kept[:dummy_scans] = False
     timeline = Timeline(kept)
@@ -110,49 +123,56 @@ def build_denoiser(
     if timeline.n_kept <= MIN_DOF:
         raise _refusal(Budget(n_frames, dummy_scans, 0, n_steady - timeline.n_kept, 0, timeline.n_kept))
 
-    def treat(values: Floats) -> Floats:
-        values = signal.detrend(values, axis=0) if detrend else values
-        values = band(values) if band else values
-        return values - values.mean(axis=0)
-
     span = slice(dummy_scans, n_frames) if hold_ends else slice(timeline.times[0], timeline.times[-1] + 1)
-    filtered = treat(_filling(kept[span], interpolation))[kept[span]]
-    filtered -= filtered.mean(axis=0)
-    basis = _confound_basis(confounds, filtered, timeline)
-    matrix = filtered - basis @ (basis.T @ filtered)
+    matrix = _filling(kept[span], interpolation)
+    if detrend:
+        _project_out(np.linalg.qr(np.vander(np.linspace(-1, 1, len(matrix)), 2))[0], matrix)
+    if band:
+        for start in range(0, timeline.n_kept, _COLUMNS_AT_ONCE):
+            columns = matrix[:, start : start + _COLUMNS_AT_ONCE]
+            columns[:] = band(columns)
+    matrix = matrix[kept[span]]
+    matrix -= matrix.mean(axis=0)
+    basis = _confound_basis(confounds, matrix, timeline)
+    _project_out(basis, matrix)
 
-    in_band = _white_dof(treat(np.eye(n_steady)))
-    uncensored = in_band if timeline.n_kept == n_steady else min(_white_dof(filtered), in_band)
-    # The trace alone would count the filter's skirts as data once the regressors have used up the pass band.
-    remaining = uncensored - basis.shape[1]
-    if remaining > 0:
-        remaining = min(remaining, _white_dof(matrix))
-    budget = Budget(
-        n_frames, dummy_scans, n_steady - in_band, in_band - uncensored, uncensored - remaining, remaining
-    )
-    if remaining < MIN_DOF:
+    budget = _budget(timeline, dummy_scans, band, basis.shape[1], n_trends=1 + detrend)
+    if budget.remaining < MIN_DOF:
         raise _refusal(budget)
     return Denoiser(matrix, timeline, budget)
+
+
+def _project_out(basis: Floats, matrix: Floats) -> None:
+    matrix -= basis @ (basis.T @ matrix)
 
 
 def _filling(kept: Bools, interpolation: str) -> Floats:
     """The matrix that takes kept frames to all frames, holding the nearest value at the ends."""
     times = np.flatnonzero(kept)
-    identity = np.eye(len(times))
-    if kept.all():
-        return identity
-    spline = interpolate.make_interp_spline(times, identity, k=3 if interpolation == "cubic" else 1)
-    return spline(np.clip(np.arange(len(kept)), times[0], times[-1]))
+    filling = np.zeros((len(kept), len(times)))
+    filling[times, np.arange(len(times))] = 1
+    if not kept.all():
+        from scipy.interpolate import make_interp_spline  # Slow to import.
+
+        spline = make_interp_spline(times, filling[times], k=3 if interpolation == "cubic" else 1)
+        filling[~kept] = spline(np.clip(np.flatnonzero(~kept), times[0], times[-1]))
+    return filling
 
 
 def _confound_basis(confounds: ArrayLike | None, filtered: Floats, timeline: Timeline) -> Floats:
     """An orthonormal basis of the confounds after filtering, at their true rank."""
-    columns = np.empty((timeline.n_frames, 0)) if confounds is None else as_series(confounds)
+    if confounds is None:
+        return np.empty((timeline.n_kept, 0))
+    columns = as_series(np.reshape(confounds, (-1, 1)) if np.ndim(confounds) == 1 else confounds)
     if len(columns) != timeline.n_frames:
         raise ValueError(f"The confounds have {len(columns)} rows, but there are {timeline.n_frames} frames.")
     columns = columns[timeline.times]
     if not np.isfinite(columns).all():
-        raise ValueError("The confounds are not finite on every kept frame. Fill or censor those frames.")
+        row, column = np.argwhere(~np.isfinite(columns))[0]
+        raise ValueError(
+            f"Confound {column} is not finite on frame {timeline.times[row]} (both from 0). "
+            "Fill it, or censor that frame."
+        )
     if not varies(columns).any():
         return columns[:, :0]
     vectors, sizes, _ = np.linalg.svd(
@@ -161,10 +181,28 @@ def _confound_basis(confounds: ArrayLike | None, filtered: Floats, timeline: Tim
     return vectors[:, sizes > 1e-7]
 
 
-def _white_dof(matrix: Floats) -> float:
-    """tr(S)²/tr(S²) for S = AA': the independent observations in white noise passed through A."""
-    covariance = matrix @ matrix.T
-    return float(np.trace(covariance) ** 2 / np.vdot(covariance, covariance))
+def _budget(timeline: Timeline, dummy_scans: int, band: Filter | None, rank: int, n_trends: int) -> Budget:
+    """Count tr(S)²/tr(S²) for filtered white noise on the steady and on the kept frames, less regressors.
+
+    S comes from the filter's response far from any end. That of A itself would be ruled by two end
+    transients, which are large for white noise and small for BOLD series.
+    """
+    n_steady = timeline.n_frames - dummy_scans
+    impulse = np.zeros((fft.next_fast_len(8 * timeline.n_frames, real=True), 1))
+    impulse[len(impulse) // 2] = 1
+    power = np.abs(fft.rfft((band(impulse) if band else impulse)[:, 0])) ** 2
+    covariance = fft.irfft(power, len(impulse))[:n_steady]
+    squares = (covariance / covariance[0]) ** 2
+
+    def independent(frames: Timeline) -> float:
+        return float(frames.n_kept**2 / (2 * frames.lag_counts(n_steady - 1) @ squares - frames.n_kept))
+
+    in_band = independent(Timeline.complete(n_steady))
+    uncensored = min(independent(timeline), in_band)
+    # The mean and the trend cost nothing more where a high-pass has removed them.
+    regressors = rank + (n_trends if power[0] > power.max() / 2 else 0)
+    losses = (round(loss, 9) + 0.0 for loss in (n_steady - in_band, in_band - uncensored, regressors))
+    return Budget(timeline.n_frames, dummy_scans, *losses, round(uncensored - regressors, 9))
 
 
 def _refusal(budget: Budget) -> TooLittleDataError:

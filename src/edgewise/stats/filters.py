@@ -1,14 +1,15 @@
 """Temporal filters. Each is linear, and maps frames x series to the same shape."""
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
-from scipy import signal
+import numpy as np
 
 from edgewise.errors import BadDataError, TooLittleDataError
 from edgewise.stats.arrays import Floats
 
 Filter: TypeAlias = Callable[[Floats], Floats]
+Padding: TypeAlias = Literal["odd", "even", "constant"]
 
 
 def butterworth(
@@ -16,12 +17,14 @@ def butterworth(
     high_pass: float | None,
     low_pass: float | None,
     order: int = 2,
-    padding: Literal["odd", "constant"] = "odd",
+    padding: Padding = "odd",
 ) -> Filter | None:
     """A zero-phase Butterworth filter, or None where both cut-offs are 0 or None.
 
-    Cut-offs are in Hz. Padding "odd" is scipy's and nilearn's; "constant" is XCP-D's, over the whole run.
+    Cut-offs are in Hz. Padding "odd" has scipy's and nilearn's short default length. "even" (a mirror) and
+    "constant" (XCP-D's) extend each end by the whole run: `padlen` is one less than the number of frames.
     """
+    _check(tr, high_pass or 0, low_pass or 0, order, padding)
     edges = [edge for edge in (high_pass, low_pass) if edge]
     if not edges:
         return None
@@ -31,13 +34,28 @@ def butterworth(
             f"The cut-off {max(edges):g} Hz is not below the Nyquist frequency, {nyquist:.4g} Hz at "
             f"TR {tr:g} s. Lower it, or set it to 0 to leave that side unfiltered."
         )
+    from scipy import signal  # Slow to import, and of no use to those who only test correlations.
+
     kind = "bandpass" if len(edges) == 2 else "highpass" if high_pass else "lowpass"
     sections = signal.butter(order, edges if len(edges) == 2 else edges[0], kind, fs=1 / tr, output="sos")
 
     def apply(values: Floats) -> Floats:
         if len(values) <= 3 * (2 * len(sections) + 1):
             raise TooLittleDataError(f"{len(values)} frames are too few for a filter of order {order}.")
-        padlen = len(values) - 1 if padding == "constant" else None
+        padlen = None if padding == "odd" else len(values) - 1
         return signal.sosfiltfilt(sections, values, axis=0, padtype=padding, padlen=padlen)
 
     return apply
+
+
+def _check(tr: float, high_pass: float, low_pass: float, order: int, padding: str) -> None:
+    if not 0 < tr < np.inf:
+        raise ValueError(f"`tr` must be a positive number of seconds, not {tr!r}.")
+    if not (high_pass >= 0 and low_pass >= 0):
+        raise ValueError(f"Cut-offs must be 0 Hz or more, not {high_pass:g} and {low_pass:g}.")
+    if 0 < low_pass <= high_pass:
+        raise ValueError(f"`high_pass` ({high_pass:g} Hz) must be below `low_pass` ({low_pass:g} Hz).")
+    if order < 1 or order != int(order):
+        raise ValueError(f"`order` must be a whole number of at least 1, not {order!r}.")
+    if padding not in get_args(Padding):
+        raise ValueError(f"Unknown padding {padding!r}. Choose from {', '.join(get_args(Padding))}.")

@@ -61,6 +61,12 @@ class Timeline:
         """Each run's input frames."""
         return [slice(*ends) for ends in pairwise((0, *self.joins, self.n_frames))]
 
+    @property
+    def kept_runs(self) -> list[slice]:
+        """Each run's rows among the kept frames. A run without any is left out."""
+        ends = np.searchsorted(self.times, (0, *self.joins, self.n_frames)).tolist()
+        return [slice(start, stop) for start, stop in pairwise(ends) if stop > start]
+
     def expand(self, values: Floats, fill: float = np.nan) -> Floats:
         """Put kept rows back among the input frames, with `fill` in the others."""
         full = np.full((self.n_frames, *values.shape[1:]), fill, dtype=values.dtype)

@@ -1,16 +1,15 @@
 """Fisher's test, which takes frames as independent: n = N - 3."""
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.estimator import EdgeStatistics, Estimator
-from edgewise.stats.sample_size import fisher_test
+from edgewise.stats.sized_estimator import SizedEstimator
 
 
-class Naive(Estimator[None]):
+class Naive(SizedEstimator[None]):
     def describe(self, series: Floats, df: Floats | None = None) -> None:
         return None
 
-    def compare(self, r: Floats, a: None, b: None) -> EdgeStatistics:
-        return fisher_test(r, self.context.timeline.n_kept - 3)
+    def sample_size(self, a: None, b: None) -> float:
+        return self.context.timeline.n_kept - 3
 
 
 ESTIMATOR = Naive

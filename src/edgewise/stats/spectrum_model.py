@@ -1,0 +1,109 @@
+"""Each series' spectrum before denoising, and from two spectra the null variance of a correlation.
+
+A spectrum is a non-negative sum of triangular bumps. Bump b has the covariance V_b at the kept frames'
+true times, and S_b = A V_b A' after denoising. On a grid of twice the run's length every V_b is diagonal in
+the Fourier basis F, so that G_bc = tr(S_b S_c) is a weighted sum of |F A'A F*|²: one matrix product and one
+two-dimensional transform give all of G exactly.
+"""
+
+import numpy as np
+from scipy import fft, linalg
+
+from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.nonnegative import solve_nonnegative
+from edgewise.stats.timeline import Timeline
+
+_COLUMNS_AT_ONCE = 128
+
+
+class RunSpectra:
+    """The model of one run.
+
+    Attributes
+    ----------
+    size : the length of the Fourier grid.
+    bumps : bumps x `size // 2 + 1` frequencies, from 0 to 0.5 cycles a frame.
+    gram, traces : tr(S_b S_c) and tr(S_b).
+    """
+
+    def __init__(self, times: Ints, operator: Floats | None, n_bumps: int) -> None:
+        self._times = times - times[0]
+        self._operator = operator
+        self.size = 2 * fft.next_fast_len(int(self._times[-1]) + 1, real=True)
+        knots = 0.5 * np.linspace(0, 1, n_bumps) ** 2
+        bumps = np.array([np.interp(fft.rfftfreq(self.size), knots, peak) for peak in np.eye(n_bumps)])
+        # Each frequency but the two ends stands for its negative too.
+        self._masses = bumps * np.r_[1, np.full(self.size // 2 - 1, 2), 1] / self.size
+        inner = np.eye(len(times)) - 1 / len(times) if operator is None else operator.T @ operator
+        gram, traces = self._moments(inner)
+        seen = np.diag(gram) > 1e-14 * np.diag(gram).max()
+        self.bumps, self._masses = bumps[seen], self._masses[seen]
+        self.gram, self.traces = gram[np.ix_(seen, seen)], traces[seen]
+
+    def fit(self, series: Floats) -> Floats:
+        """Bumps x series: the weights whose covariance is nearest to yy', scaled to the same trace."""
+        operator = None if self._operator is None else self._operator.astype(series.dtype, copy=False)
+        rows = (series - series.mean(axis=0)).T if operator is None else series.T @ operator
+        targets = np.empty((len(rows), len(self.gram)))
+        for start in range(0, len(rows), _COLUMNS_AT_ONCE):
+            spectrum = self._transform(rows[start : start + _COLUMNS_AT_ONCE])
+            targets[start : start + _COLUMNS_AT_ONCE] = (spectrum.real**2 + spectrum.imag**2) @ self._masses.T
+        weights = solve_nonnegative(self.gram, targets.T)
+        fitted = self.traces @ weights
+        return weights * (np.einsum("ij,ij->j", series, series) / np.where(fitted > 0, fitted, 1))
+
+    def density(self, weights: Floats, frequencies: Floats) -> Floats:
+        """Frequencies (cycles a frame) x series: the spectra before denoising that `weights` stand for."""
+        grid = fft.rfftfreq(self.size)
+        return np.array([np.interp(frequencies, grid, bump) for bump in self.bumps]).T @ weights
+
+    def _transform(self, rows: Floats) -> np.ndarray:
+        padded = np.zeros((len(rows), self.size), dtype=rows.dtype)
+        padded[:, self._times if len(self._times) <= self._times[-1] else slice(len(self._times))] = rows
+        return fft.rfft(padded)
+
+    def _moments(self, inner: Floats) -> tuple[Floats, Floats]:
+        half = self.size // 2
+        once = np.empty((half + 1, len(inner)), dtype=np.complex128)
+        for start in range(0, len(inner), _COLUMNS_AT_ONCE):
+            block = slice(start, start + _COLUMNS_AT_ONCE)
+            once[:, block] = self._transform(inner[block]).T
+        both_signs = np.hstack([self._masses, self._masses[:, -2:0:-1]]) / 2
+        both_signs[:, [0, half]] *= 2
+        gram, traces = np.zeros((len(self._masses),) * 2), np.zeros(len(self._masses))
+        for start in range(0, half + 1, _COLUMNS_AT_ONCE):
+            block = np.arange(start, min(start + _COLUMNS_AT_ONCE, half + 1))
+            padded = np.zeros((len(block), self.size), dtype=np.complex128)
+            padded[:, self._times] = once[block]
+            twice = fft.fft(padded, overwrite_x=True)
+            gram += self._masses[:, block] @ ((twice.real**2 + twice.imag**2) @ both_signs.T)
+            traces += self._masses[:, block] @ twice[block - start, -block].real
+        return (gram + gram.T) / 2, traces
+
+
+class SpectrumModel:
+    """The model of one run, or of several that each have their own spectrum and scale.
+
+    Attributes
+    ----------
+    runs : each run's kept rows and its model. Weights are stacked in this order.
+    gram : G, block-diagonal over runs.
+    """
+
+    def __init__(self, timeline: Timeline, operator: Floats | None, n_bumps: int = 16) -> None:
+        self.runs = [
+            (
+                rows,
+                RunSpectra(timeline.times[rows], None if operator is None else operator[rows, rows], n_bumps),
+            )
+            for rows in timeline.kept_runs
+        ]
+        self.gram = linalg.block_diag(*(run.gram for _, run in self.runs))
+
+    def fit(self, series: Floats) -> Floats:
+        """The weights, bumps x series, of standardised kept frames x series."""
+        return np.vstack([run.fit(series[rows]) for rows, run in self.runs])
+
+    def null_variance(self, a: Floats, b: Floats) -> Floats:
+        """The variance of r between independent series with the weights `a` and `b`: w_x' G w_y."""
+        return (self.gram @ a).T @ b
