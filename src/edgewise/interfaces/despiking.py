@@ -1,5 +1,7 @@
 """The node that reads a run's image and despikes it."""
 
+from dataclasses import replace
+
 import numpy as np
 from nipype.interfaces.base import traits
 
@@ -25,6 +27,7 @@ class DespikeInputs(StepInputs):
     kept = traits.List(traits.Bool, mandatory=True, desc="one flag an input frame")
     dummy_scans = traits.Int(0, usedefault=True)
     settings = traits.Instance(Wavelets, mandatory=True)
+    keep_lost = traits.Bool(False, usedefault=True, desc="also save which coefficients each voxel lost")
     n_threads = traits.Int(1, usedefault=True, nohash=True)
 
 
@@ -51,6 +54,9 @@ class Despike(Step):
         after = result.signal[:, sample]
         df, scales = result.df.astype(np.float32), list(range(1, len(result.df) + 1))
         voxels = Voxels(file, grid, df, result.spike_percentage, result.signal_fraction, before, after)
+        if result.lost is not None:
+            np.save(stage.folder / "lost.npy", result.lost)
+            voxels = replace(voxels, noise_file=stage.folder / "lost.npy")
         del values, result
         stage.image(
             f"stat-df_boldmap{grid.extension}",
@@ -66,15 +72,19 @@ class Despike(Step):
             df = scale_df(counted_coefficients(kept, settings.wavelet, settings.wavelet_boundary))
             values[~kept] = np.nan
             unmeasured = np.full(len(kept), np.nan)
-            return Despiked(values, np.repeat(df, values.shape[1], axis=1), unmeasured, kept.astype(float))
+            bits = np.where(kept, 0, 2 ** len(df) - 1).astype(np.uint16)[:, None]
+            lost = np.broadcast_to(bits, values.shape) if self.inputs.keep_lost else None
+            return Despiked(values, df.repeat(values.shape[1], axis=1), unmeasured, kept.astype(float), lost)
         threshold = settings.despike_threshold
         return despike(
             values,
             censored=~kept,
             multiplier=settings.despike_multiplier,
             threshold=threshold and threshold * self._median_intensity(values, kept) / _CLASSIC_MEDIAN,
+            bridge=settings.despike == "wavelet",
             wavelet=settings.wavelet,
             boundary=settings.wavelet_boundary,
+            keep_lost=self.inputs.keep_lost,
             overwrite=True,
             n_threads=self.inputs.n_threads,
         )

@@ -24,7 +24,10 @@ class Wavelets:
     """Wavelets"""
 
     despike: str = option(
-        "wavelet", "Remove transients from each voxel before anything else.", choices=("wavelet", "none")
+        "wavelet",
+        "Remove transients from each voxel first. 'chains' is the published algorithm; 'wavelet' also bridges "
+        "the frames where it finds a spike, and leaves much less of it.",
+        choices=("wavelet", "chains", "none"),
     )
     despike_threshold: float | None = option(
         None,

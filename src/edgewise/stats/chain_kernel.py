@@ -4,25 +4,57 @@ Series go through in blocks of `LANES`, stored frames x lanes and flattened, so 
 of one long vector. Only plain loops are used: array expressions would multiply the time of the first compilation.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from edgewise.stats.arrays import Bools, Floats, Ints
 
-LANES = 32
+LANES = 16
 REACH = 2  # frames within which coefficients compete as peaks and link as chains
 NOISE_SCALES = 4
+_VECTOR = 64  # a padded length spares the compiled loop its scalar remainder
 
+_kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True)
 _helper = njit(cache=True, nogil=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
+class Scratch(NamedTuple):
+    """One thread's working arrays, made outside the kernels because allocation is slow to compile."""
+
+    details: Floats
+    work: Floats
+    signs: Ints
+    lists: Ints
+    magnitudes: Ints
+    limits: Floats
+    columns: Ints
+
+    @classmethod
+    def allocate(cls, n_scales: int, n_coefficients: int, n_kept: int) -> "Scratch":
+        size = n_coefficients * LANES
+        return cls(
+            _on_cache_line(n_scales, size),
+            _on_cache_line(3, size),
+            np.zeros((n_scales, size), dtype=np.int8),
+            np.empty((2, n_scales * size), dtype=np.int64),
+            np.full(n_kept + -n_kept % _VECTOR, -1, dtype=np.int32),
+            np.empty(LANES, dtype=np.float32),
+            np.empty(LANES, dtype=np.int64),
+        )
+
+
+def _on_cache_line(n_rows: int, size: int) -> Floats:
+    """float32 rows in which each frame's lanes fill one 64-byte line, so that no vector load is split."""
+    spare = np.empty(n_rows * size + LANES, dtype=np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][: n_rows * size].reshape(n_rows, size)
+
+
 @_helper
-def _convolve(out: Floats, values: Floats, taps: Floats, step: int, offset: int, add: bool) -> None:
-    """out[i] = Σ_l taps[l] values[i + offset + step l], wrapped; added to `out` on request."""
+def _convolve(out: Floats, values: Floats, taps: Floats, step: int, offset: int) -> None:
+    """out[i] += Σ_l taps[l] values[i + offset + step l], wrapped."""
     size = len(out)
-    if not add:
-        for i in range(size):
-            out[i] = 0
     for tap in range(0, len(taps), 2):
         first, second = taps[tap], taps[tap + 1]
         start = 0
@@ -37,56 +69,62 @@ def _convolve(out: Floats, values: Floats, taps: Floats, step: int, offset: int,
 
 
 @_helper
-def _largest_median(bits: Ints, n_scales: int, times: Ints, median: Ints, count: Ints) -> None:
-    """Each lane's largest median|W_j| over the first scales, as the bits of a float32.
-
-    Positive floats sort as their bits do, so the median is found bit by bit, in all lanes at once.
-    """
-    for lane in range(LANES):
-        median[lane] = 0
-    for position in range(30, -1, -1):
-        bit = np.int32(1 << position)
-        for lane in range(LANES):
-            count[0, lane] = median[lane] | bit
-        for scale in range(n_scales):
-            for lane in range(LANES):
-                count[1, lane] = 0
-            for time in times:
-                row = bits[scale, time * LANES :]
-                for lane in range(LANES):
-                    count[1, lane] += np.int32(row[lane] & 0x7FFFFFFF) >= count[0, lane]
-            for lane in range(LANES):
-                if 2 * count[1, lane] >= len(times):
-                    median[lane] |= bit
+def _clear(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = 0
 
 
 @_helper
-def _find_peaks(details: Floats, threshold: Floats, signs: Ints, found: Ints) -> int:
-    """Set `signs` at the peaks, and list them in `found` as indices into the flattened details."""
-    size, n_found = details.shape[1], 0
-    for scale in range(len(details)):
-        for start in range(0, size, LANES):
-            row, passing = details[scale, start:], np.int32(0)
-            for lane in range(LANES):
-                passing |= np.int32(abs(row[lane]) > threshold[lane])
-            if not passing:
-                continue
-            for lane in range(LANES):
-                if not abs(row[lane]) > threshold[lane]:
-                    continue
-                sign, at, peak = (1 if row[lane] > 0 else -1), start + lane, True
-                for shift in range(-REACH, REACH + 1):
-                    peak &= sign * details[scale, _wrap(at + shift * LANES, size)] <= 2 * abs(row[lane])
-                if peak:
-                    signs[scale, at] = sign
-                    found[n_found] = scale * size + at
-                    n_found += 1
-    return n_found
+def _half_reach(magnitudes: Ints, bound: int, n_kept: int) -> bool:
+    count, narrow = np.int32(0), np.int32(bound)
+    for i in range(len(magnitudes)):
+        count = np.int32(count + np.int32(magnitudes[i] >= narrow))
+    return 2 * count >= n_kept
+
+
+@_helper
+def _largest_median(bits: Ints, lane: int, times: Ints, magnitudes: Ints) -> float:
+    """A series' largest median|W_j| over the first scales; of two middle values, the upper.
+
+    Positive floats sort as their bits do, so the median is found bit by bit, by counting and without branches.
+    """
+    largest = np.int64(0)
+    for scale in range(min(len(bits), NOISE_SCALES)):
+        for i in range(len(times)):
+            magnitudes[i] = bits[scale, np.uint64(times[i] * LANES + lane)] & 0x7FFFFFFF
+        if _half_reach(magnitudes, largest + 1, len(times)):
+            largest = np.int64(0)
+            for position in range(30, -1, -1):
+                largest |= _half_reach(magnitudes, largest | 1 << position, len(times)) << position
+    return np.int32(largest).view(np.float32)
 
 
 @_helper
 def _wrap(index: int, size: int) -> int:
     return index if 0 <= index < size else index % size
+
+
+@_helper
+def _find_peaks(details: Floats, limits: Floats, signs: Ints, found: Ints) -> int:
+    """Set `signs` at the peaks, and list them in `found` as indices into the flattened details."""
+    size, n_found = details.shape[1], 0
+    for scale in range(len(details)):
+        row = details[scale]
+        for start in range(0, size, LANES):
+            passing = False
+            for lane in range(LANES):
+                passing |= abs(row[np.uint64(start + lane)]) > limits[lane]
+            for lane in range(LANES if passing else 0):
+                at = start + lane
+                if abs(row[at]) > limits[lane]:
+                    sign, peak = (1 if row[at] > 0 else -1), True
+                    for shift in range(-REACH, REACH + 1):
+                        peak &= sign * row[_wrap(at + shift * LANES, size)] <= 2 * abs(row[at])
+                    if peak:
+                        signs[scale, at] = sign
+                        found[n_found] = scale * size + at
+                        n_found += 1
+    return n_found
 
 
 @_helper
@@ -107,83 +145,108 @@ def _keep_chains(signs: Ints, found: Ints, n_found: int, chains: Ints) -> int:
     return n_chained
 
 
-@njit(cache=True, nogil=True, no_cfunc_wrapper=True)
-def extract_noise(
+@_kernel
+def find_noise(
     values: Floats,
     low: Floats,
     high: Floats,
     delays: Ints,
     times: Ints,
-    counted: Bools,
-    absolute: float,
     per_median: float,
-    details: Floats,
-    work: Floats,
-    signs: Ints,
-    lists: Ints,
-    lanes: Ints,
-    by_series: Ints,
-    by_frame: Ints,
+    thresholds: Floats,
+    noise: Floats,
+    lost: Ints,
+    scratch: Scratch,
 ) -> None:
-    """Overwrite float32 frames x series with the part of them that lies in chains.
+    """Write the part of float32 frames x series that lies in chains to `noise`, which starts as zeros.
 
-    The threshold is `absolute` plus `per_median` times the largest median over the kept `times`. Noise coefficients
-    are tallied in `by_frame` (scales x frames) and, where `counted`, in `by_series` (scales x series).
-    `details`, `work`, `signs`, `lists` and `lanes` are scratch space; rows of `details` twice as long as the
-    series mean the reflection boundary.
+    Where `per_median` is above zero, `thresholds` are first set to that many times the largest median over the
+    kept `times`. Bit j-1 of `lost` is set at each noise coefficient of scale j. Scratch space for twice as
+    many coefficients as frames means the reflection boundary.
     """
+    details, work, signs, lists, magnitudes, limits, columns = scratch
     n_frames, n_series = values.shape
     n_scales, size = details.shape
-    n_rows = size // LANES
-    bits, threshold, column = details.view(np.int32), lanes[0].view(np.float32), lanes[1]
-    overwrite, add = np.bool_(False), np.bool_(True)  # literals would compile `_convolve` twice
+    n_rows, bits, no_offset = size // LANES, details.view(np.int32), np.int64(0)
     for first in range(0, n_series, LANES):
         width = min(LANES, n_series - first)
         smooth, spare = work[0], work[1]
+        _clear(smooth)
         for row in range(n_rows):
             source, target = values[min(row, 2 * n_frames - 1 - row), first:], smooth[row * LANES :]
-            for lane in range(LANES):
-                target[lane] = source[lane] if lane < width else np.float32(0)
+            for lane in range(width):
+                target[lane] = source[lane]
         for scale in range(n_scales):
-            step = -(LANES << scale)
-            _convolve(details[scale], smooth, high, step, delays[scale] * LANES, overwrite)
+            _clear(details[scale])
+            _convolve(details[scale], smooth, high, -(LANES << scale), delays[scale] * LANES)
             if scale + 1 < n_scales:
-                _convolve(spare, smooth, low, step, np.int64(0), overwrite)
+                _clear(spare)
+                _convolve(spare, smooth, low, -(LANES << scale), no_offset)
                 smooth, spare = spare, smooth
 
-        _largest_median(bits, min(n_scales, NOISE_SCALES), times, lanes[0], lanes[1:])
         for lane in range(LANES):
-            threshold[lane] = absolute + per_median * threshold[lane]
+            if per_median > 0 and lane < width:
+                thresholds[first + lane] = per_median * _largest_median(bits, lane, times, magnitudes)
+            limits[lane] = thresholds[first + lane] if lane < width else np.inf
+            columns[lane] = -1
         chains = lists[1]
-        n_chained = _keep_chains(signs, lists[0], _find_peaks(details, threshold, signs, lists[0]), chains)
+        n_chained = _keep_chains(signs, lists[0], _find_peaks(details, limits, signs, lists[0]), chains)
+        if not n_chained:
+            continue
 
         # Only series with a chain get a column in the inverse, which starts at the last scale that has one.
-        for lane in range(LANES):
-            column[lane] = -1
         n_touched = 0
         for k in range(n_chained):
-            if column[chains[k] % LANES] < 0:
-                column[chains[k] % LANES] = n_touched
+            if columns[chains[k] % LANES] < 0:
+                columns[chains[k] % LANES] = n_touched
                 n_touched += 1
         used = n_rows * n_touched
-        smooth, spare, noise = work[0, :used], work[1, :used], work[2, :used]
-        for i in range(used):
-            smooth[i] = 0
-        for scale in range(chains[n_chained - 1] // size if n_chained else -1, -1, -1):
-            for i in range(used):
-                noise[i] = 0
+        smooth, spare, chained = work[0, :used], work[1, :used], work[2, :used]
+        _clear(smooth)
+        for scale in range(chains[n_chained - 1] // size, -1, -1):
+            _clear(chained)
             while n_chained and chains[n_chained - 1] >= scale * size:
                 n_chained -= 1
                 at = chains[n_chained] - scale * size
                 row, lane = at // LANES, at % LANES
-                noise[row * n_touched + column[lane]] = details[scale, at]
+                chained[row * n_touched + columns[lane]] = details[scale, at]
                 if row < n_frames:
-                    by_frame[scale, row] += 1
-                    by_series[scale, first + lane] += counted[scale, row]
-            _convolve(spare, smooth, low, n_touched << scale, np.int64(0), overwrite)
-            _convolve(spare, noise, high, n_touched << scale, -delays[scale] * n_touched, add)
+                    lost[row, first + lane] |= 1 << scale
+            _clear(spare)
+            _convolve(spare, smooth, low, n_touched << scale, no_offset)
+            _convolve(spare, chained, high, n_touched << scale, -delays[scale] * n_touched)
             smooth, spare = spare, smooth
-        for row in range(n_frames):
-            target, source = values[row, first:], smooth[row * n_touched :]
-            for lane in range(width):
-                target[lane] = source[column[lane]] if column[lane] >= 0 else np.float32(0)
+        for lane in range(width):
+            for row in range(n_frames if columns[lane] >= 0 else 0):
+                noise[row, first + lane] = smooth[row * n_touched + columns[lane]]
+
+
+@_kernel
+def bridge_spikes(values: Floats, noise: Floats, thresholds: Floats, kept: Bools, bridged: Bools) -> None:
+    """Draw a line over the kept frames where `noise` peaks above the threshold, and flag them in `bridged`.
+
+    Censored frames next to them are drawn again, since they were filled from the spike.
+    """
+    n_frames, n_series = values.shape
+    for frame in range(n_frames):
+        for series in range(n_series if kept[frame] else 0):
+            height = abs(noise[frame, series])
+            if height > thresholds[series]:
+                peak = True
+                for other in range(max(frame - REACH, 0), min(frame + REACH + 1, n_frames)):
+                    peak &= abs(noise[other, series]) <= 2 * height
+                bridged[frame, series] = peak
+    for frame in range(n_frames):
+        for series in range(n_series):
+            if not bridged[frame, series] or (frame and bridged[frame - 1, series]):
+                continue
+            before, after = frame, frame
+            while before >= 0 and (bridged[before, series] or not kept[before]):
+                before -= 1
+            while after < n_frames and (bridged[after, series] or not kept[after]):
+                after += 1
+            if before >= 0 or after < n_frames:
+                left = values[before if before >= 0 else after, series]
+                right = values[after if after < n_frames else before, series]
+                for gap in range(before + 1, after):
+                    values[gap, series] = left + (right - left) * (gap - before) / (after - before)

@@ -12,7 +12,7 @@ from edgewise.stats.gaps import fill_gaps, kept_span
 from edgewise.stats.wavelet_bank import FilterBank, is_reflected
 from edgewise.stats.wavelet_df import counted_coefficients, scale_df
 
-_CHUNK = 1024
+_CHUNK = 496  # not a power of two, whose rows would all fall in the same cache sets
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 
 
@@ -27,12 +27,15 @@ class Despiked:
     spike_percentage : for each frame, the percentage of series with a noise coefficient at scale 1.
         NaN on censored frames, which are never looked at.
     signal_fraction : for each frame, the share of all coefficients that is kept; 0 on censored frames.
+    lost : with `keep_lost`, frames x series of uint16, whose bit j-1 is set where the aligned coefficient of
+        scale j is noise or its frame is censored.
     """
 
     signal: Floats
     df: Floats
     spike_percentage: Floats
     signal_fraction: Floats
+    lost: Ints | None = None
 
 
 def despike(
@@ -41,8 +44,10 @@ def despike(
     censored: ArrayLike | None = None,
     multiplier: float = 3.0,
     threshold: float | None = None,
+    bridge: bool = True,
     wavelet: str = "db4",
     boundary: str = "reflection",
+    keep_lost: bool = False,
     overwrite: bool = False,
     n_threads: int = 1,
 ) -> Despiked:
@@ -61,8 +66,12 @@ def despike(
     multiplier : a series' threshold is this many times the largest median|W_j|/0.6745 of scales 1 to 4.
     threshold : one absolute threshold instead, in the units of `x`. The paper's is 10, for smoothed images
         scaled to a median of 1000; on noisier data it removes much of the signal.
+    bridge : chains hold only the fast part of a spike. So where the noise peaks above the threshold in time,
+        replace those frames by a line, count them as noise at every scale, and search the series once more.
+        False is the published algorithm.
     wavelet : an orthogonal wavelet of PyWavelets.
     boundary : "reflection", or "periodic", whose wrapped coefficients do not count as df.
+    keep_lost : also return which coefficients were lost.
     overwrite : work in `x` itself, where it is a writable float32 or float64 array.
     n_threads : the result does not depend on it.
 
@@ -77,20 +86,17 @@ def despike(
     kept = _kept_frames(signal, censored)
     counted, span = counted_coefficients(kept, wavelet, boundary), kept_span(kept)
     bank = FilterBank.named(wavelet)
-    search = _Search(
-        bank,
-        bank.delays(len(counted)),
-        is_reflected(boundary),
-        kept[span],
-        counted,
-        absolute=float(threshold or 0),
-        per_median=0.0 if threshold else multiplier / _MEDIAN_OF_ABS_NORMAL,
-    )
+    search = _Search(bank, bank.delays(len(counted)), is_reflected(boundary), kept[span], bridge)
     df = np.empty((len(counted), signal.shape[1]))
+    all_lost = np.full(signal.shape, search.every_scale, dtype=np.uint16) if keep_lost else None
 
     def clean(start: int) -> Ints:
         columns = slice(start, start + _CHUNK)
-        df[:, columns], by_frame = search.subtract_noise(signal[span, columns])
+        lost, usable = search.subtract_noise(signal[span, columns], multiplier, threshold)
+        by_series, by_frame = _tally(lost, counted)
+        df[:, columns] = np.where(usable, scale_df(counted, by_series), np.nan)
+        if all_lost is not None:
+            all_lost[kept, columns] = lost[kept[span]]
         return by_frame
 
     with ThreadPoolExecutor(n_threads) as pool:
@@ -98,24 +104,27 @@ def despike(
     signal[~kept] = np.nan
     share = np.full((len(counted), len(kept)), np.nan)
     share[:, span] = n_noise / (np.isfinite(df[0]).sum() or np.nan)
-    return Despiked(signal, df, np.where(kept, 100 * share[0], np.nan), np.where(kept, 1 - share.mean(0), 0))
+    spike_percentage = np.where(kept, 100 * share[0], np.nan)
+    return Despiked(signal, df, spike_percentage, np.where(kept, 1 - share.mean(axis=0), 0), all_lost)
 
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """What all chunks share. `kept` and `counted` cover the kept span."""
+    """What all chunks share. `kept` covers the kept span."""
 
     bank: FilterBank
     delays: Ints
     reflected: bool
     kept: Bools
-    counted: Bools
-    absolute: float
-    per_median: float
+    bridge: bool
 
-    def subtract_noise(self, chunk: Floats) -> tuple[Floats, Ints]:
-        """Despike in place. Returns the df, and the number of noise coefficients at each scale and frame."""
-        from edgewise.stats.chain_kernel import LANES, extract_noise
+    @property
+    def every_scale(self) -> int:
+        return 2 ** len(self.delays) - 1
+
+    def subtract_noise(self, chunk: Floats, multiplier: float, threshold: float | None) -> tuple[Ints, Bools]:
+        """Despike in place. Returns the bits of the noise coefficients, and which series are usable."""
+        from edgewise.stats.chain_kernel import bridge_spikes
 
         with np.errstate(invalid="ignore", over="ignore"):
             # Wavelets are blind to a constant, and float32 is more exact without it.
@@ -123,28 +132,37 @@ class _Search:
             fill_gaps(values, self.kept)
         usable = varies(values)
         values[:, ~usable] = 0
-        n_scales, size = len(self.delays), len(values) * (1 + self.reflected) * LANES
-        by_series = np.zeros((n_scales, values.shape[1]), dtype=np.int64)
-        by_frame = np.zeros(self.counted.shape, dtype=np.int64)
-        extract_noise(
-            values,
-            self.bank.low.astype(np.float32),
-            self.bank.high.astype(np.float32),
-            self.delays,
-            np.flatnonzero(self.kept),
-            self.counted,
-            self.absolute,
-            self.per_median,
-            np.empty((n_scales, size), dtype=np.float32),
-            np.empty((3, size), dtype=np.float32),
-            np.zeros((n_scales, size), dtype=np.int8),
-            np.empty((2, n_scales * size), dtype=np.int64),
-            np.empty((3, LANES), dtype=np.int32),
-            by_series,
-            by_frame,
-        )
-        chunk -= values
-        return np.where(usable, scale_df(self.counted, by_series), np.nan), by_frame
+        thresholds = np.full(len(usable), threshold or 0, dtype=np.float32)
+        noise, lost = self._chains(values, thresholds, 0 if threshold else multiplier / _MEDIAN_OF_ABS_NORMAL)
+        if self.bridge:
+            mended, bridged = values.copy(), np.zeros(values.shape, dtype=bool)
+            bridge_spikes(mended, noise, thresholds, self.kept, bridged)
+            again = np.flatnonzero(bridged.any(axis=0))
+            mended = mended.take(again, axis=1)
+            left, also_lost = self._chains(mended, thresholds[again], 0)
+            noise[:, again] = values.take(again, axis=1) - mended + left
+            lost[:, again] |= also_lost
+            lost[bridged] = self.every_scale
+        chunk -= noise
+        return lost, usable
+
+    def _chains(self, values: Floats, thresholds: Floats, per_median: float) -> tuple[Floats, Ints]:
+        from edgewise.stats.chain_kernel import Scratch, find_noise
+
+        noise, lost = np.zeros_like(values), np.zeros(values.shape, dtype=np.uint16)
+        low, high = self.bank.low.astype(np.float32), self.bank.high.astype(np.float32)
+        times = np.flatnonzero(self.kept)
+        scratch = Scratch.allocate(len(self.delays), len(values) * (1 + self.reflected), len(times))
+        find_noise(values, low, high, self.delays, times, float(per_median), thresholds, noise, lost, scratch)
+        return noise, lost
+
+
+def _tally(lost: Ints, counted: Bools) -> tuple[Ints, Ints]:
+    """Noise coefficients as scales x series, where they count towards df, and as scales x frames."""
+    frames, series = np.divmod(np.flatnonzero(lost != 0), lost.shape[1])
+    at_scale = (lost[frames, series] >> np.arange(len(counted))[:, None] & 1).astype(bool)
+    by_series = [np.bincount(series[hit], minlength=lost.shape[1]) for hit in at_scale & counted[:, frames]]
+    return np.array(by_series), np.array([np.bincount(frames[hit], minlength=len(lost)) for hit in at_scale])
 
 
 def _own_array(x: ArrayLike, overwrite: bool) -> Floats:

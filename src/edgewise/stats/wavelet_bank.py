@@ -13,6 +13,7 @@ Boundary: TypeAlias = Literal["reflection", "periodic"]
 
 # PyWavelets also calls `dmey` orthogonal, but its truncated filter does not reconstruct.
 _FAMILIES = ("haar", "db", "sym", "coif")
+_MOST_SCALES = 16  # one bit each in a uint16
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +35,14 @@ class FilterBank:
         return cls(name, np.array(wavelet.dec_lo) / np.sqrt(2), np.array(wavelet.dec_hi) / np.sqrt(2))
 
     def n_scales(self, n_frames: int) -> int:
-        """J = floor(log2(N/(L-1) + 1)), which must be at least 1."""
+        """J = floor(log2(N/(L-1) + 1)), from 1 to 16."""
         shortest = len(self.low) - 1
         if n_frames < shortest:
             raise TooLittleDataError(
                 f"{n_frames} frames are too few for the wavelet {self.name}, which needs {shortest}. "
                 "Choose a shorter one."
             )
-        return int(n_frames // shortest + 1).bit_length() - 1
+        return min(int(n_frames // shortest + 1).bit_length() - 1, _MOST_SCALES)
 
     def width(self, scale: int) -> int:
         """The number of frames that a coefficient of this scale depends on."""

@@ -3,12 +3,11 @@
 import numpy as np
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.estimator import EdgeStatistics, Estimator
-from edgewise.stats.sample_size import fisher_test
+from edgewise.stats.sized_estimator import SizedEstimator
 from edgewise.stats.wavelet_df import df_in_use
 
 
-class Wavelet(Estimator[Floats]):
+class Wavelet(SizedEstimator[Floats]):
     """Takes each series' df as given, or else weighs the scales by the series' variance in them."""
 
     def describe(self, series: Floats, df: Floats | None = None) -> Floats:
@@ -20,8 +19,8 @@ class Wavelet(Estimator[Floats]):
             )
         return df
 
-    def compare(self, r: Floats, a: Floats, b: Floats) -> EdgeStatistics:
-        return fisher_test(r, np.minimum.outer(a, b) - 3)
+    def sample_size(self, a: Floats, b: Floats) -> Floats:
+        return np.minimum.outer(a, b) - 3
 
 
 ESTIMATOR = Wavelet
