@@ -56,6 +56,9 @@ class Wavelets:
         many=True,
         metavar="J",
     )
+    scale_connectomes: bool = option(
+        False, "Also test a connectome for each wavelet scale, or for each of --wavelet-scales.", bool
+    )
 
     def __post_init__(self) -> None:
         if self.despike == "none" and self.despike_threshold is not None:

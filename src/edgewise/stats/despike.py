@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Bools, Floats, Ints, varies
+from edgewise.stats.arrays import Bools, Floats, Ints, as_flags, as_series, varies
 from edgewise.stats.gaps import fill_gaps, kept_span
 from edgewise.stats.wavelet_bank import FilterBank, is_reflected
 from edgewise.stats.wavelet_df import counted_coefficients, scale_df
@@ -166,19 +166,15 @@ def _tally(lost: Ints, counted: Bools) -> tuple[Ints, Ints]:
 
 
 def _own_array(x: ArrayLike, overwrite: bool) -> Floats:
-    values = np.asarray(x)
+    single = np.asanyarray(x).dtype == np.float32 and not np.ma.isMaskedArray(x)
+    values = np.asarray(x) if single else as_series(x)
     if values.ndim != 2 or not values.size:
         raise ValueError(f"Expected an array of frames x series, but its shape is {values.shape}.")
-    dtype = np.float32 if values.dtype == np.float32 else np.float64
-    return values.astype(dtype, copy=not (overwrite and values.flags.writeable))
+    return values if overwrite and values.flags.writeable else values.copy()
 
 
 def _kept_frames(values: Floats, censored: ArrayLike | None) -> Bools:
-    kept = np.ones(len(values), dtype=bool) if censored is None else ~np.asarray(censored, dtype=bool)
-    if kept.shape != (len(values),):
-        raise ValueError(
-            f"`censored` needs one flag for each of {len(values)} frames, but has shape {kept.shape}."
-        )
+    kept = np.ones(len(values), dtype=bool) if censored is None else ~as_flags(censored, len(values))
     for frame in np.flatnonzero(np.isnan(values[:, 0])):
         kept[frame] &= not np.isnan(values[frame]).all()
     if not kept.any():

@@ -56,9 +56,17 @@ def df_in_use(df: Floats | None, scales: Sequence[int], series: Floats, timeline
         if max(scales) > len(df) or min(scales) < 1:
             raise ValueError(f"There are df for scales 1 to {len(df)}, not for {list(scales)}.")
         return df[np.unique(scales) - 1].sum(axis=0) + np.zeros(series.shape[1])
-    transform = transform_kept(series - series.mean(axis=0), timeline, "db4", "reflection", len(df))
+    return weighted_df(df, scale_shares(series, timeline, len(df)))
+
+
+def scale_shares(series: Floats, timeline: Timeline, n_scales: int) -> Floats:
+    """Each series' share of variance at each scale and, in a last row, below them. Always by db4."""
+    transform = transform_kept(series - series.mean(axis=0), timeline, "db4", "reflection", n_scales)
     energy = np.vstack([(transform.details**2).sum(axis=1), (transform.smooth**2).sum(axis=0)])
-    # The smooth's band is as wide as the last scale's.
-    bands = np.vstack([df, df[-1:]])
     with np.errstate(invalid="ignore", divide="ignore"):
-        return energy.sum(axis=0) ** 2 / (energy**2 / bands).sum(axis=0)
+        return energy / energy.sum(axis=0)
+
+
+def weighted_df(df: Floats, shares: Floats) -> Floats:
+    """1 / Σ (v_j² / df_j). What lies below the last scale has as wide a band as it, and so its df."""
+    return 1 / (shares**2 / np.vstack([df, df[-1:]])).sum(axis=0)
