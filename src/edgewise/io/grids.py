@@ -11,7 +11,7 @@ import numpy as np
 from isal import igzip
 from nibabel.affines import apply_affine
 from nibabel.cifti2 import BrainModelAxis, ScalarAxis
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from edgewise.stats.arrays import Floats, Ints
 
@@ -60,9 +60,16 @@ class VolumeGrid:
         flat = np.ravel_multi_index(tuple(ijk.T), self.shape, mode="clip", order="F")
         return np.where(inside, positions_in(self.indices, flat), -1)
 
-    def to_image(self, values: ArrayLike, names: Sequence[str] | None = None, *, fill: float = 0) -> Any:
-        """A float32 image of voxels (3D) or maps x voxels (4D), with `fill` elsewhere. NIfTI has no `names`."""
-        maps = _spread(values, self.indices, math.prod(self.shape), fill)
+    def to_image(
+        self,
+        values: ArrayLike,
+        names: Sequence[str] | None = None,
+        *,
+        fill: float = 0,
+        dtype: DTypeLike = np.float32,
+    ) -> Any:
+        """An image of voxels (3D) or maps x voxels (4D), with `fill` elsewhere. NIfTI has no `names`."""
+        maps = _spread(values, self.indices, math.prod(self.shape), fill, dtype)
         shape = self.shape if np.ndim(values) == 1 else (*self.shape, len(maps))
         image = _QuickNifti(maps.T.reshape(shape, order="F"), self.affine)
         image.set_sform(self.affine, self.space_codes[0])
@@ -94,9 +101,16 @@ class SurfaceGrid:
     def coordinates(self) -> None:
         """A CIFTI file does not say where its vertices are."""
 
-    def to_image(self, values: ArrayLike, names: Sequence[str] | None = None, *, fill: float = 0) -> Any:
-        """A float32 dscalar of voxels or maps x voxels, with `fill` on the unusable greyordinates."""
-        maps = _spread(values, self.indices, len(self.axis), fill)
+    def to_image(
+        self,
+        values: ArrayLike,
+        names: Sequence[str] | None = None,
+        *,
+        fill: float = 0,
+        dtype: DTypeLike = np.float32,
+    ) -> Any:
+        """A dscalar of voxels or maps x voxels, with `fill` on the unusable greyordinates."""
+        maps = _spread(values, self.indices, len(self.axis), fill, dtype)
         rows = ScalarAxis(names or [f"map {number}" for number in range(1, len(maps) + 1)])
         image = nib.Cifti2Image(maps, (rows, self.axis))
         image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
@@ -114,11 +128,11 @@ def positions_in(ascending: Ints, wanted: NDArray[Any]) -> Ints:
     return np.where(ascending[found] == wanted, found, -1)
 
 
-def _spread(values: ArrayLike, indices: Ints, size: int, fill: float) -> Floats:
+def _spread(values: ArrayLike, indices: Ints, size: int, fill: float, dtype: DTypeLike) -> Floats:
     given = np.atleast_2d(values)
     if given.ndim != 2 or given.shape[1] != len(indices):
         raise ValueError(f"Expected maps x {len(indices)} voxels, but the shape is {np.shape(values)}.")
-    maps = np.full((len(given), size), fill, dtype=np.float32)
+    maps = np.full((len(given), size), fill, dtype=dtype)
     maps[:, indices] = given
     return maps
 

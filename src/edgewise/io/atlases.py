@@ -1,0 +1,156 @@
+"""Turn a word of `--atlases` into an atlas."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+
+from edgewise.errors import BadDataError, MissingInputError, UsageError
+from edgewise.io.nifti import open_nifti
+from edgewise.io.parcellations import catalogue, file_names
+from edgewise.io.parcellations.builtin import BUILT_IN
+from edgewise.io.parcellations.labels import read_dlabel, read_label_volume
+from edgewise.io.parcellations.maps import read_maps
+from edgewise.io.parcellations.model import UNASSIGNED, Atlas, Parcellation
+from edgewise.io.parcellations.spheres import read_spheres
+from edgewise.io.text import absence
+
+__all__ = [
+    "UNASSIGNED",
+    "Atlas",
+    "Parcellation",
+    "atlas_label",
+    "declared_space",
+    "is_surface_atlas",
+    "load_atlas",
+]
+
+
+def load_atlas(
+    spec: str, datasets: Sequence[str] = (), *, space: str | None = None, cifti: bool = False
+) -> Atlas:
+    """Load a built-in atlas, a file, or an atlas of `datasets` or TemplateFlow by name.
+
+    Parameters
+    ----------
+    space, cifti : the run's. An atlas that does not suit it is refused; with no `space`, any space suits.
+    """
+    if name := _built_in(spec):
+        check_suits(name, None, False, space, cifti)
+        if space and not _is_adult_sized_mni(space):
+            raise BadDataError(
+                f"{name} is in MNI coordinates, but the run is in the space {space}. Choose an MNI space with "
+                "--space, or give an atlas in the run's space."
+            )
+        return BUILT_IN[name]()
+    if is_path(spec):
+        path = existing(spec)
+    else:
+        if not (found := catalogue.named(spec, datasets)):
+            raise _unknown(spec, datasets)
+        entry = catalogue.choose(found, space, cifti)
+        path = entry.path
+        catalogue.require_fetched(entry, file_names.table_of(path))
+    check_suits(path, file_names.space_of(path), file_names.is_surface(path), space, cifti)
+    atlas = replace(_read(path, atlas_label(spec)), space=file_names.space_of(path))
+    if "FSLMNI152" in path.name and space not in (None, "MNI152NLin6Asym"):
+        note = (
+            f"{path.name} is named for FSL's template, MNI152NLin6Asym, which differs a little from {space}."
+        )
+        return replace(atlas, notes=(*atlas.notes, note))
+    return atlas
+
+
+def atlas_label(spec: str) -> str:
+    """The `atlas-` entity of the outputs, without reading the atlas."""
+    if is_path(spec):
+        return file_names.output_label(Path(spec))
+    return _built_in(spec) or file_names.safe_label(spec)
+
+
+def declared_space(spec: str, datasets: Sequence[str] = ()) -> str | None:
+    """The one space that the atlas is in, by its file names; None if it has several or declares none."""
+    spaces = {file_names.space_of(path) for path in _files(spec, datasets)}
+    return spaces.pop() if len(spaces) == 1 else None
+
+
+def is_surface_atlas(spec: str, datasets: Sequence[str] = ()) -> bool:
+    """Whether the atlas exists only as CIFTI, by its file names."""
+    files = _files(spec, datasets)
+    return bool(files) and all(map(file_names.is_surface, files))
+
+
+def is_path(spec: str) -> bool:
+    """Whether the word is meant as a file and not as a name."""
+    return bool({"/", "."} & set(spec))
+
+
+def existing(spec: str) -> Path:
+    """The absolute path of a file that the user named. Links stay, since their names carry the meaning."""
+    path = Path(spec).expanduser().absolute()
+    if path.is_dir():
+        raise UsageError(
+            f"{path} is a folder. Give a file, or pass the folder to --datasets and name its atlas."
+        )
+    if problem := absence(path):
+        raise MissingInputError(problem)
+    return path
+
+
+def check_suits(
+    source: Path | str, declared: str | None, surface: bool, space: str | None, cifti: bool
+) -> None:
+    """Refuse an atlas or seed in another format or space than the run's."""
+    if surface and not cifti:
+        raise UsageError(f"{source} is CIFTI, but the run is a volume. Use --file-format cifti.")
+    if cifti and not surface:
+        raise UsageError(
+            f"{source} is defined in a volume, but the run is CIFTI. Give a dlabel file, or use "
+            "--file-format nifti."
+        )
+    # A CIFTI file may be named for the template of its subcortex, whose voxels are matched in mm.
+    if declared and space and declared != space and not (cifti and declared == "MNI152NLin6Asym"):
+        raise BadDataError(
+            f"{source} is in the space {declared}, but the run is in {space}. Use runs in that space "
+            f"(--space {declared}; fMRIPrep's --output-spaces makes them), or a version of the file in {space}."
+        )
+
+
+def _built_in(spec: str) -> str | None:
+    return next((name for name in BUILT_IN if name.casefold() == spec.casefold()), None)
+
+
+def _is_adult_sized_mni(space: str) -> bool:
+    return space.startswith(("MNI", "ICBM", "IXI549")) and not space.startswith("MNIInfant")
+
+
+def _files(spec: str, datasets: Sequence[str]) -> list[Path]:
+    if is_path(spec):
+        return [Path(spec)]
+    return [] if _built_in(spec) else [entry.path for entry in catalogue.named(spec, datasets)]
+
+
+def _unknown(spec: str, datasets: Sequence[str]) -> UsageError:
+    names = [*BUILT_IN, *(entry.name for place in catalogue.entries(datasets) for entry in place)]
+    spellings = {name.casefold(): name for name in names}
+    close = get_close_matches(spec.casefold(), spellings, n=1)
+    return UsageError(
+        f"There is no atlas named {spec!r}. {f'Did you mean {spellings[close[0]]}? ' if close else ''}"
+        f"Give one of {', '.join(BUILT_IN)}, an atlas of TemplateFlow (such as Schaefer400) or of --datasets, or "
+        "a file."
+    )
+
+
+def _read(path: Path, label: str) -> Atlas:
+    if path.name.lower().endswith(file_names.TABLE_EXTENSIONS):
+        return read_spheres(path, label)
+    if not path.name.lower().endswith(file_names.IMAGE_EXTENSIONS):
+        endings = ", ".join((*file_names.IMAGE_EXTENSIONS, *file_names.TABLE_EXTENSIONS))
+        raise UsageError(
+            f"{path} is of a format that edgewise does not read. Convert it to one of {endings}."
+        )
+    image, table = open_nifti(path), file_names.table_of(path)
+    if image.is_cifti:
+        labelled = path.name.lower().endswith(".dlabel.nii") or image.dimensions[4] == 1
+        return (read_dlabel if labelled else read_maps)(image, table, label)
+    return (read_label_volume if image.n_volumes == 1 else read_maps)(image, table, label)

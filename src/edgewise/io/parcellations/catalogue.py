@@ -1,0 +1,152 @@
+"""Atlases by name, in BIDS atlas datasets and TemplateFlow's cache. Nothing is ever downloaded."""
+
+import os
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from edgewise.errors import MissingInputError, UsageError
+from edgewise.io.parcellations import file_names
+from edgewise.io.parcellations.model import some
+
+_ATLAS_FILE = re.compile(r"(^|_)atlas-.*_(dseg|probseg)(\.dlabel|\.dscalar)?\.nii(\.gz)?$")
+_SKIPPED_FOLDERS = ("sub-", ".", "code", "derivatives", "sourcedata")
+_SHORT_NAMES = (
+    (re.compile(r"Schaefer2018(\d+)Parcels7Networks"), r"Schaefer\1"),
+    (re.compile(r"Schaefer2018(\d+)Parcels17Networks"), r"Schaefer\1x17"),
+    (re.compile(r"DiFuMo(\d+)dimensions"), r"DiFuMo\1"),
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An atlas file. One of TemplateFlow's may be absent or an empty placeholder."""
+
+    path: Path
+    in_templateflow: bool = False
+
+    @property
+    def family(self) -> str:
+        return file_names.entities(self.path).get("atlas", "")
+
+    @property
+    def full_name(self) -> str:
+        """The `atlas-` label, followed by those that tell its versions apart, such as `desc-`."""
+        found = file_names.entities(self.path)
+        versions = (label for key, label in found.items() if key not in {"atlas", *file_names.SAMPLING})
+        return file_names.safe_label(self.family + "".join(versions))
+
+    @property
+    def name(self) -> str:
+        name = self.full_name
+        return next((form.sub(short, name) for form, short in _SHORT_NAMES if form.fullmatch(name)), name)
+
+
+def entries(datasets: Sequence[str]) -> Iterator[list[Entry]]:
+    """The atlas files of each dataset, then TemplateFlow's."""
+    for dataset in datasets:
+        root = Path(dataset if Path(dataset).exists() else dataset.split("=", 1)[-1]).expanduser()
+        if not root.is_dir():
+            raise MissingInputError(f"--datasets {dataset}: there is no folder {root}. Check the path.")
+        yield [Entry(path) for path in _atlas_files(root)]
+    home = _templateflow_home()
+    yield [Entry(path, True) for path in sorted({*_atlas_files(home), *_templateflow_index(home)})]
+
+
+def named(name: str, datasets: Sequence[str]) -> list[Entry]:
+    """Every file of the atlas with this name, from the first place that has it."""
+    key = file_names.safe_label(name).casefold()
+    for place in entries(datasets):
+        if found := [entry for entry in place if key in (entry.name.casefold(), entry.full_name.casefold())]:
+            return found
+        family = [entry for entry in place if key == entry.family.casefold()]
+        if len(versions := sorted({entry.name for entry in family})) > 1:
+            raise UsageError(f"The atlas {name} has several versions. Name one of: {some(versions, 24)}.")
+        if family:
+            return family
+    return []
+
+
+def choose(found: Sequence[Entry], space: str | None, cifti: bool) -> Entry:
+    """The file for a run: labels before maps, one that is at hand, and 2 mm before the finest other."""
+    fitting = [
+        entry
+        for entry in found
+        if file_names.is_surface(entry.path) == cifti
+        and (space is None or file_names.space_of(entry.path) in (space, None))
+    ]
+    if not fitting:
+        forms = sorted({_form(file_names.space_of(e.path), file_names.is_surface(e.path)) for e in found})
+        raise UsageError(
+            f"The atlas {found[0].name} exists as {', '.join(forms)}, but the run is {_form(space, cifti)}. "
+            "Choose other runs with --space or --file-format, or another atlas."
+        )
+    return min(fitting, key=_preference)
+
+
+def require_fetched(entry: Entry, table: Path | None) -> None:
+    """Say how to get a TemplateFlow atlas whose image or table is not in the cache."""
+    if not entry.in_templateflow or (_at_hand(entry.path) and (table is None or _at_hand(table))):
+        return
+    found = file_names.entities(entry.path)
+    # A list with None also matches the table, whose name may lack the entity.
+    version = f", desc=[{found['desc']!r}, None]" if "desc" in found else ""
+    raise MissingInputError(
+        f"The atlas {entry.name} is not in TemplateFlow's cache, {_templateflow_home()}, and edgewise downloads "
+        "nothing. On a machine with internet access, run\n"
+        f'  python -c "from templateflow import api; api.get({found.get("tpl")!r}, atlas={entry.family!r}{version})"\n'
+        "and, if that is another machine, copy its cache and point TEMPLATEFLOW_HOME at the copy."
+    )
+
+
+def _form(space: str | None, cifti: bool) -> str:
+    return f"{'CIFTI' if cifti else 'NIfTI'}{f' in {space}' if space else ''}"
+
+
+def _preference(entry: Entry) -> tuple[object, ...]:
+    found = file_names.entities(entry.path)
+    resolution = found.get("res", "").lstrip("0")
+    density = found.get("den") not in ("91k", "32k")
+    return (
+        "_probseg" in entry.path.name,
+        not _at_hand(entry.path),
+        density,
+        resolution != "2",
+        resolution,
+        entry.path,
+    )
+
+
+def _at_hand(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
+def _atlas_files(root: Path) -> Iterator[Path]:
+    for folder, folders, files in os.walk(root, followlinks=True):
+        deep = len(Path(folder).relative_to(root).parts) >= 3
+        folders[:] = sorted(name for name in folders if not deep and not name.startswith(_SKIPPED_FOLDERS))
+        yield from (
+            Path(folder, name) for name in sorted(files) if name[0] != "." and _ATLAS_FILE.search(name)
+        )
+
+
+def _templateflow_home() -> Path:
+    """Where the templateflow package keeps its cache. Importing it to ask would create that folder."""
+    if home := os.environ.get("TEMPLATEFLOW_HOME"):
+        return Path(home).expanduser()
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "templateflow"
+    on_macos = Path("~/Library/Caches/templateflow").expanduser()
+    return on_macos if on_macos.is_dir() else usual
+
+
+def _templateflow_index(home: Path) -> Iterable[Path]:
+    """The atlases that could be fetched, from the list in the templateflow package, if it has one."""
+    package = find_spec("templateflow")
+    listing = Path(package.origin if package and package.origin else "").parent / "conf/templateflow-skel.zip"
+    if not listing.is_file():
+        return []
+    with zipfile.ZipFile(listing) as archive:
+        return [home / name for name in archive.namelist() if _ATLAS_FILE.search(name)]
