@@ -1,6 +1,8 @@
 """How errors are controlled over many tests."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from edgewise.settings.option import Number, option
 
@@ -20,4 +22,26 @@ class Multiplicity:
     n_boot: int = option(
         1000, "Replicates for maxt and for dynamic bands.", Number(int, 20, 1_000_000), metavar="N"
     )
-    maxt_null: str = option("phase", "The null of maxt.", choices=("phase", "bootstrap"))
+    maxt_null: str = option(
+        "phase",
+        "The replicates of maxt: Fourier phase surrogates, or the stationary bootstrap.",
+        choices=("phase", "bootstrap"),
+    )
+    maxt_single_step: bool = option(
+        False, "Judge every test against the whole family's extremes, without stepping down.", bool
+    )
+
+    def maxt_options(self) -> dict[str, Any]:
+        """The keyword arguments that these settings give `maxt_test`."""
+        return {"n_boot": self.n_boot, "null": self.maxt_null, "step_down": not self.maxt_single_step}
+
+    @property
+    def warning(self) -> str | None:
+        """Why these settings can find nothing, if that is so."""
+        needed = math.ceil(2 / self.alpha) - 1
+        if "maxt" not in self.corrections or self.n_boot >= needed:
+            return None
+        return (
+            f"With --n-boot {self.n_boot}, no maxt p-value can reach --alpha {self.alpha:g}. "
+            f"Use at least {needed} replicates."
+        )
