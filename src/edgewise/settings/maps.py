@@ -11,12 +11,16 @@ class Maps:
 
     seeds: tuple[str, ...] = option(
         (),
-        "Seeds to map: coordinates in mm as [NAME=]X,Y,Z, a table of them, a mask image, or ATLAS:REGION.",
+        "Seeds to map: X,Y,Z[,RADIUS] in mm, a table of coordinates, a mask image, a region of --atlases, or "
+        "ATLAS:REGION. NAME= in front of one sets its label.",
         many=True,
         metavar="SEED",
     )
     seed_radius: float = option(
-        6.0, "Radius of the sphere around a seed's coordinates.", Number(float, 0, 100), metavar="MM"
+        5.0,
+        "Radius of the sphere around a seed's coordinates.",
+        Number(float, 0, 100, exclusive=True),
+        metavar="MM",
     )
     smoothing: float = option(
         0.0,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgewise.stats.arrays import Bools, Floats
+from edgewise.stats.timeline import Timeline
 
 
 def kept_span(kept: Bools) -> slice:
@@ -18,3 +19,11 @@ def fill_gaps(values: Floats, kept: Bools) -> None:
     before, after = times[following - 1], times[following]
     share = ((gaps - before) / (after - before)).astype(values.dtype)[:, None]
     values[gaps] = values[before] + share * (values[after] - values[before])
+
+
+def filled_span(series: Floats, timeline: Timeline) -> Floats:
+    """Spread kept frames x series over the kept span, and fill the gaps."""
+    span = kept_span(timeline.kept)
+    values = timeline.expand(series)[span]
+    fill_gaps(values, timeline.kept[span])
+    return values

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from edgewise.stats.arrays import Floats, Seed
 from edgewise.stats.correlation import CorrelationTest, correlation_test, kept_frames
 from edgewise.stats.denoiser import MIN_DOF, Budget, Denoiser
-from edgewise.stats.gaps import kept_span
+from edgewise.stats.gaps import filled_span, kept_span
+from edgewise.stats.modwt import modwt
 from edgewise.stats.timeline import Timeline
-from edgewise.stats.wavelet_df import counted_coefficients, scale_df, transform_kept
+from edgewise.stats.wavelet_df import counted_coefficients, scale_df
 
 _BLOCK = 256
 
@@ -82,9 +83,11 @@ def _scale_operator(timeline: Timeline, scale: int, wavelet: str, boundary: str)
     """The matrix that takes kept frames to their centred, aligned coefficients at one scale."""
     kept = timeline.kept[kept_span(timeline.kept)]
     blocks = np.array_split(np.eye(timeline.n_kept), -(-timeline.n_kept // _BLOCK), axis=1)
-    matrix = np.hstack(
-        [transform_kept(block, timeline, wavelet, boundary, scale).aligned()[-1][kept] for block in blocks]
+    transforms = (
+        modwt(filled_span(block, timeline), wavelet=wavelet, boundary=boundary, n_scales=scale)
+        for block in blocks
     )
+    matrix = np.hstack([transform.aligned()[-1][kept] for transform in transforms])
     return matrix - matrix.mean(axis=0)
 
 

@@ -48,6 +48,15 @@ class FilterBank:
         """The number of frames that a coefficient of this scale depends on."""
         return (2**scale - 1) * (len(self.low) - 1) + 1
 
+    def gains(self, frequencies: Floats, n_scales: int) -> Floats:
+        """The share of power at each frequency (cycles a frame) that each scale takes, and last the smooth."""
+        smooth, shares = np.ones(len(frequencies)), []
+        for level in range(n_scales):
+            waves = np.exp(2j * np.pi * 2**level * np.outer(np.arange(len(self.low)), frequencies))
+            shares.append(smooth * abs(self.high @ waves) ** 2)
+            smooth = smooth * abs(self.low @ waves) ** 2
+        return np.array([*shares, smooth])
+
     def delays(self, n_scales: int) -> Ints:
         """The frames by which each scale lags an event: the centre of energy of its whole filter."""
         smooth, delays = np.ones(1), []

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import fft
 
 from edgewise.stats.arrays import Bools, Floats, Ints
-from edgewise.stats.gaps import fill_gaps, kept_span
-from edgewise.stats.modwt import Modwt, modwt
+from edgewise.stats.gaps import filled_span, kept_span
 from edgewise.stats.timeline import Timeline
 from edgewise.stats.wavelet_bank import FilterBank, is_reflected
 
@@ -27,16 +27,6 @@ def scale_df(counted: Bools, n_noise: Ints | int = 0) -> Floats:
     """df_j = max((counted - noise coefficients)/2^j, 1), as scales x series."""
     per_df = 2.0 ** np.arange(1, len(counted) + 1)
     return np.maximum((counted.sum(axis=1)[:, None] - n_noise) / per_df[:, None], 1)
-
-
-def transform_kept(
-    series: Floats, timeline: Timeline, wavelet: str, boundary: str, n_scales: int | None = None
-) -> Modwt:
-    """The transform of kept frames x series over the kept span, with its gaps filled."""
-    span = kept_span(timeline.kept)
-    values = timeline.expand(np.asarray(series, dtype=np.float64))[span]
-    fill_gaps(values, timeline.kept[span])
-    return modwt(values, wavelet=wavelet, boundary=boundary, n_scales=n_scales)
 
 
 def df_in_use(df: Floats | None, scales: Sequence[int], series: Floats, timeline: Timeline) -> Floats:
@@ -61,8 +51,11 @@ def df_in_use(df: Floats | None, scales: Sequence[int], series: Floats, timeline
 
 def scale_shares(series: Floats, timeline: Timeline, n_scales: int) -> Floats:
     """Each series' share of variance at each scale and, in a last row, below them. Always by db4."""
-    transform = transform_kept(series - series.mean(axis=0), timeline, "db4", "reflection", n_scales)
-    energy = np.vstack([(transform.details**2).sum(axis=1), (transform.smooth**2).sum(axis=0)])
+    values = filled_span(series, timeline)
+    # The cosine transform is the Fourier transform of the reflected series, so the filters' gains give the
+    # MODWT's energies exactly, at a small part of its cost.
+    power = fft.dct(values - values.mean(axis=0), axis=0, norm="ortho") ** 2
+    energy = FilterBank.named("db4").gains(np.arange(len(values)) / (2 * len(values)), n_scales) @ power
     with np.errstate(invalid="ignore", divide="ignore"):
         return energy / energy.sum(axis=0)
 
