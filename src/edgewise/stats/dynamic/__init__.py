@@ -1,0 +1,1 @@
+"""Sliding-window correlations and their confidence bands."""

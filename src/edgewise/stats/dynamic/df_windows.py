@@ -1,0 +1,135 @@
+"""Windows that hold equal degrees of freedom after despiking (Patel and Bullmore 2016)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from edgewise.stats.arrays import Floats, Ints, varies
+from edgewise.stats.correlation import kept_frames
+from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.dynamic.windows import Windows, row_ranges, sliding_windows
+from edgewise.stats.timeline import Timeline
+from edgewise.stats.wavelet_df import scale_shares
+
+_VOXELS_AT_ONCE = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class DfWindows:
+    """Equalised windows and their degrees of freedom.
+
+    Attributes
+    ----------
+    windows : each window's frames.
+    frame_weights : the share of a clean frame's df that each input frame keeps, for `dynamic_connectivity`.
+    mean_df : each window's df, averaged over the voxels.
+    df : windows x series.
+    worth : the df that one kept coefficient of each scale is worth, averaged over the series.
+    """
+
+    windows: Windows
+    frame_weights: Floats
+    mean_df: Floats
+    df: Floats
+    worth: Floats
+
+    def maps(self, lost: Ints) -> Floats:
+        """Windows x voxels of df, in float32, for the `lost` that made these windows."""
+        counted = self.worth @ (1 - _bits(np.arange(2 ** len(self.worth)), len(self.worth))).T
+        sums = row_ranges(self.windows.start, self.windows.stop, len(lost)) * (self.frame_weights > 0)
+        sums, maps = sparse.csr_array(sums), np.empty((len(self.windows), lost.shape[1]), dtype=np.float32)
+        for first in range(0, lost.shape[1], _VOXELS_AT_ONCE):
+            some = slice(first, first + _VOXELS_AT_ONCE)
+            maps[:, some] = sums @ counted[lost[:, some] % len(counted)]
+        return maps
+
+
+def df_windows(
+    x: ArrayLike,
+    lost: Ints | None,
+    n_scales: int,
+    window: int = 30,
+    *,
+    scales: Sequence[int] = (),
+    weights: sparse.csr_array | None = None,
+    denoiser: Denoiser | None = None,
+) -> DfWindows:
+    """Stretch each window over despiked and censored frames until it holds the df of `window` clean frames.
+
+    Parameters
+    ----------
+    x : array_like
+        Cleaned frames x series. A row that is all NaN is a censored frame.
+    lost : ndarray or None
+        Input frames x voxels, as `despike(..., keep_lost=True).lost`. None counts censoring alone.
+    n_scales : int
+        The scales of that transform, `len(despiked.df)`.
+    window : int
+        The length of a window that loses nothing, in frames.
+    scales : sequence of int
+        The wavelet scales that `x` was band-passed to, if it was.
+    weights : sparse array, optional
+        Series x voxels, each row summing to 1. By default the voxels are the series themselves.
+    denoiser : Denoiser, optional
+        Tells which frames are kept, and where joined runs meet.
+
+    Returns
+    -------
+    DfWindows
+
+    Notes
+    -----
+    A window's df is Σ_j u_j (its kept coefficients at scale j). With `scales`, u_j = 1/2^j for those and 0
+    for the rest. Otherwise u_j = 2^j v_j² / (Σ_k 2^k v_k²)² for the series' shares of variance v_j, which is
+    again 1/2^j for white noise. The paper equalises the signal fraction, in which all scales count alike;
+    here a frame's weight is its df, so that `mean_df` varies by less than one frame's.
+
+    References
+    ----------
+    Patel and Bullmore (2016), NeuroImage 142, 14-26.
+    """
+    values, timeline = kept_frames(x, denoiser)
+    usable = varies(values)
+    if not usable.any():
+        raise ValueError("Every series is constant or missing.")
+    worth = np.full((n_scales, values.shape[1]), np.nan)
+    worth[:, usable] = _worth(values[:, usable], timeline, n_scales, scales)
+    mean_worth = worth[:, usable].mean(axis=1)
+    by_series = np.tile(worth.sum(axis=0), (timeline.n_kept, 1))
+    overall = np.full(timeline.n_kept, mean_worth.sum())
+    if lost is not None:
+        averaging = sparse.csc_array(sparse.eye_array(values.shape[1]) if weights is None else weights)
+        if lost.shape != (timeline.n_frames, averaging.shape[1]) or averaging.shape[0] != values.shape[1]:
+            raise ValueError(
+                f"`lost` must be {timeline.n_frames} frames x voxels and `weights` {values.shape[1]} series "
+                f"x voxels, but they are {lost.shape} and {averaging.shape}."
+            )
+        for row, frame in enumerate(timeline.times):
+            voxels = np.flatnonzero(lost[frame])
+            bits = _bits(lost[frame][voxels], n_scales)
+            by_series[row] -= ((averaging[:, voxels] @ bits) * worth.T).sum(axis=1)
+            overall[row] -= bits.sum(axis=0) @ mean_worth / lost.shape[1]
+    frame_weights = timeline.expand(np.clip(overall / mean_worth.sum(), 0, 1), 0.0)
+    windows = sliding_windows(timeline, window, frame_weights)
+    sums = windows.membership(timeline)
+    return DfWindows(windows, frame_weights, sums @ overall, sums @ by_series, mean_worth)
+
+
+def _bits(codes: Ints, n_scales: int) -> Floats:
+    return ((codes[:, None] >> np.arange(n_scales)) & 1).astype(np.float64)
+
+
+def _worth(series: Floats, timeline: Timeline, n_scales: int, scales: Sequence[int]) -> Floats:
+    """Scales x series: the df of one coefficient."""
+    levels = np.arange(1, n_scales + 1)[:, None]
+    if len(scales):
+        if not set(scales) <= set(range(1, n_scales + 1)):
+            raise ValueError(f"There are scales 1 to {n_scales}, not {list(scales)}.")
+        return np.where(np.isin(levels, scales), 0.5**levels, 0.0)
+    squares = scale_shares(series, timeline, n_scales) ** 2
+    squares[-2] += squares[-1]  # what lies below the last scale has as wide a band as it
+    inverse_df = 2.0**levels * squares[:-1]
+    return inverse_df / inverse_df.sum(axis=0) ** 2

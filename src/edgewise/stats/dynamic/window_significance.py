@@ -1,0 +1,69 @@
+"""Test the correlations within each window, on that window's own degrees of freedom."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from edgewise.stats.arrays import Floats, Ints, standardise, varies
+from edgewise.stats.correlation import LARGEST_R, kept_frames
+from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.dynamic.connectivity import checked_pairs
+from edgewise.stats.dynamic.df_windows import DfWindows
+
+
+@dataclass(frozen=True, eq=False)
+class WindowTest:
+    """Windows x pairs, NaN for a window with too little data.
+
+    Attributes
+    ----------
+    pairs : K x 2, columns of the input.
+    r : the window's Pearson correlation, not smoothed.
+    df : the smaller df of the two series.
+    p : two-sided, not adjusted; NaN where `df` is 3 or less.
+    """
+
+    pairs: Ints
+    r: Floats
+    df: Floats
+    p: Floats
+
+
+def window_test(
+    x: ArrayLike,
+    equalised: DfWindows,
+    *,
+    pairs: ArrayLike | None = None,
+    denoiser: Denoiser | None = None,
+    which: slice = slice(None),
+) -> WindowTest:
+    """Test each window's correlations by Z = atanh(r) sqrt(df - 3).
+
+    Parameters
+    ----------
+    x, denoiser : as they were given to `df_windows`.
+    equalised : what `df_windows` returned.
+    pairs : K x 2 columns to correlate. All pairs i < j by default.
+    which : the windows to test. All by default.
+
+    References
+    ----------
+    Patel and Bullmore (2016), NeuroImage 142, 14-26.
+    """
+    values, timeline = kept_frames(x, denoiser)
+    if (timeline.n_frames, values.shape[1]) != (len(equalised.frame_weights), equalised.df.shape[1]):
+        raise ValueError("`equalised` was made from other series than `x`.")
+    chosen = checked_pairs(pairs, values.shape[1])
+    first, second = chosen.T
+    windows = equalised.windows
+    starts, stops = np.searchsorted(timeline.times, [windows.start[which], windows.stop[which]])
+    r = np.full((len(starts), len(chosen)), np.nan)
+    for row in np.flatnonzero(windows.usable[which]):
+        inside = values[starts[row] : stops[row]]
+        unit = standardise(np.where(varies(inside), inside, np.nan))
+        r[row] = np.clip((unit.T @ unit)[first, second], -LARGEST_R, LARGEST_R)
+    df = np.where(np.isnan(r), np.nan, np.minimum(equalised.df[which, first], equalised.df[which, second]))
+    z = np.arctanh(r) * np.sqrt(np.where(df > 3, df - 3, np.nan))
+    return WindowTest(chosen, r, df, 2 * special.ndtr(-abs(z)))
