@@ -6,17 +6,28 @@ from pathlib import Path
 from typing import Any
 
 from edgewise.errors import BadDataError
-from edgewise.io.bids_files import GRID_KEYS, BidsFile, list_names
+from edgewise.io.bids_files import GRID_KEYS, BidsFile, Pairs, join_pairs, list_names
 from edgewise.io.text import read_json
 
 Scan = frozenset[tuple[str, str]]
 
-_NOT_OF_SCAN = {*GRID_KEYS, "echo", "part", "desc", "hemi", "seg", "atlas", "stat"}
+_OF_OUTPUT = ("desc", "seg", "atlas", "stat")
+_NOT_OF_SCAN = {*GRID_KEYS, "echo", "part", *_OF_OUTPUT}
 
 
 def scan_of(file: BidsFile) -> Scan:
     """The entities that every file made from one acquisition shares."""
     return frozenset(item for item in file.labels.items() if item[0] not in _NOT_OF_SCAN)
+
+
+def scan_name(file: BidsFile) -> str:
+    """Those entities as the file's name spells them."""
+    return join_pairs(pair for pair in file.pairs if pair[0] not in _NOT_OF_SCAN)
+
+
+def source_entities(file: BidsFile) -> Pairs:
+    """The entities that the names of outputs take over."""
+    return tuple(pair for pair in file.pairs if pair[0] not in _OF_OUTPUT)
 
 
 def companion(

@@ -1,25 +1,23 @@
 """Finds the runs to analyse, looking only in the folders of the subjects that were asked for."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 
-from edgewise.errors import BadDataError, EdgewiseError, MissingInputError, NothingMatchedError
-from edgewise.io.bids_files import GRID_KEYS, BidsFile, func_folders, list_names
-from edgewise.io.companions import Scan, Sidecars, companion, scan_of
+from edgewise.errors import EdgewiseError, MissingInputError, NothingMatchedError
+from edgewise.io.bids_files import BidsFile, func_folders
+from edgewise.io.companions import Sidecars, scan_name, source_entities
 from edgewise.io.dataset import Dataset, find_dataset
+from edgewise.io.fmriprep_folder import FmriprepFolder
 from edgewise.io.image_choice import grid_name, is_standard, is_surface, preferred
 from edgewise.io.query import Query, bare_labels
 from edgewise.io.run import Run
-from edgewise.io.text import absence
+from edgewise.io.xcpd_folder import XcpdFolder
 from edgewise.settings.selection import Selection
 
-_BOLD = re.compile(r"^sub-.*_(desc-preproc_bold\.nii(\.gz)?|bold\.dtseries\.nii)$")
-_MASK = re.compile(r"_desc-brain_mask\.nii(\.gz)?$")
-_CONFOUNDS = re.compile(r"_desc-confounds_(timeseries|regressors)\.tsv$")
+_FOLDERS: dict[str, type[FmriprepFolder | XcpdFolder]] = {"fmriprep": FmriprepFolder, "xcpd": XcpdFolder}
 
 
 @dataclass(frozen=True)
@@ -93,107 +91,67 @@ class _Search:
     grids: set[str] = field(default_factory=set)
     taken: Counter[str] = field(default_factory=Counter)
     left_out: list[str] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
     n_without_standard: int = 0
 
-    def images(self, folder: Path, names: list[str]) -> list[BidsFile]:
-        """The files in a folder that a run could be read from."""
-        files = [BidsFile(folder, name) for name in names if _BOLD.match(name)]
-        return [
-            file
-            for file in files
-            if file.entities.get("desc", "preproc") == "preproc" and file.entities.get("part", "mag") == "mag"
-        ]
+    def open(self, path: Path) -> FmriprepFolder | XcpdFolder:
+        """List a func folder."""
+        return XcpdFolder(path) if self.dataset.kind == "xcpd" else FmriprepFolder(path, self.sidecars)
 
-    def visit(self, folder: Path) -> None:
+    def visit(self, path: Path) -> None:
         """Add the selected runs of one func folder."""
-        names = list_names(folder)
-        scans = defaultdict(list)
-        for file in self.images(folder, names):
-            scans[scan_of(file)].append(file)
-            for key, label in file.pairs:
+        folder = self.open(path)
+        self.passed_over += [scan_name(file) for file in folder.passed_over() if self.query.wants_run(file)]
+        for files in folder.scans.values():
+            for key, label in (pair for file in files for pair in source_entities(file)):
                 self.labels[key].add(label)
-        confounds, masks = ([BidsFile(folder, n) for n in names if p.search(n)] for p in (_CONFOUNDS, _MASK))
-        for files in scans.values():
             selected = [file for file in files if self.query.wants_run(file)]
             if not selected or not (chosen := self._choose(selected)):
                 continue
-            file, run = chosen
+            file, problem = chosen
+            run = Run(self.dataset.root, file.path, source_entities(file), problem=problem)
             try:
-                run = run if run.problem else self._paired(file, run, confounds, masks, scans)
+                self.runs.append(run if problem else folder.complete(run, file))
             except EdgewiseError as error:
-                run = replace(run, problem=str(error))
-            self.runs.append(run)
-        used = {run.confounds for run in self.runs[-len(scans) :]}
-        for file in confounds:
-            if scan_of(file) not in scans and file.path not in used and self.query.wants_run(file):
-                self.left_out.append(_scan_name(file))
+                self.runs.append(replace(run, problem=str(error)))
 
-    def _choose(self, files: list[BidsFile]) -> tuple[BidsFile, Run] | None:
-        grids = {grid_name(file) + " (CIFTI)" * is_surface(file) for file in files}
+    def _choose(self, files: list[BidsFile]) -> tuple[BidsFile, str | None] | None:
+        """A scan's file and its problem; None where the selection rules out every file."""
+        grids = set(map(_grid_and_format, files))
         self.grids |= grids
         unwanted = {"nifti": True, "cifti": False}.get(self.file_format)
         allowed = [file for file in files if self.query.wants_image(file) and is_surface(file) != unwanted]
         if not allowed:
-            self.left_out.append(_scan_name(files[0]))
+            self.left_out.append(scan_name(files[0]))
             return None
-        usable = [f for f in allowed if self.query.names("space") or is_standard(f, self.wanted_spaces)]
+        any_space = self.query.names("space") or self.dataset.kind == "xcpd"
+        usable = [file for file in allowed if any_space or is_standard(file, self.wanted_spaces)]
         file = preferred(usable or allowed, self.wanted_spaces)
-        echoes = {other.labels.get("echo") for other in usable if grid_name(other) == grid_name(file)}
-        problem = None
         if not usable:
             self.n_without_standard += 1
-            problem = f"{_scan_name(file)} is in no standard space. {_space_advice(grids)}"
-        elif None not in echoes and len(echoes) > 1:
-            problem = (
-                f"{_scan_name(file)} has {len(echoes)} echoes in the space {grid_name(file)}, but no combined "
+            return file, f"{scan_name(file)} is in no standard space. {_space_advice(grids)}"
+        echoes = {other.labels.get("echo") for other in usable if grid_name(other) == grid_name(file)}
+        if None not in echoes and len(echoes) > 1:
+            return file, (
+                f"{scan_name(file)} has {len(echoes)} echoes in the space {grid_name(file)}, but no combined "
                 'image. Take another --space, or one echo with --bids-filter-file: {"bold": {"echo": 2}}.'
             )
-        else:
-            self.taken[grid_name(file) + " (CIFTI)" * is_surface(file)] += 1
-        entities = tuple(pair for pair in file.pairs if pair[0] != "desc")
-        return file, Run(self.dataset.root, file.path, entities, problem=problem)
-
-    def _paired(
-        self,
-        file: BidsFile,
-        run: Run,
-        confounds: list[BidsFile],
-        masks: list[BidsFile],
-        scans: Collection[Scan],
-    ) -> Run:
-        on_grid = [mask for mask in masks if all(mask.labels.get(k) == file.labels.get(k) for k in GRID_KEYS)]
-        names = {mask.name for mask in on_grid}
-        on_grid = [mask for mask in on_grid if f"{mask.name}.gz" not in names and not run.is_cifti]
-        run = replace(
-            run,
-            confounds=companion(file, confounds, scans, "confounds"),
-            mask=companion(file, on_grid, scans, "mask"),
-        )
-        if run.confounds is None:
-            raise BadDataError(
-                f"{run.bold} has no confounds table (*_desc-confounds_timeseries.tsv) beside it. "
-                "Copy it there, or rerun fMRIPrep for this subject."
-            )
-        reasons = [
-            reason for path in (run.bold, run.mask, run.confounds) if path and (reason := absence(path))
-        ]
-        try:
-            run = replace(run, sidecar_tr=self.sidecars.repetition_time(file))
-        except EdgewiseError as error:
-            reasons.append(str(error))
-        return replace(run, problem=" ".join(reasons) or None)
+        self.taken[_grid_and_format(file)] += 1
+        return file, None
 
     def notes(self) -> list[str]:
         """What was chosen and what was left out."""
         notes = []
-        if others := sorted(self.grids - set(self.taken)) or len(self.taken) > 1:
+        others = sorted(self.grids - set(self.taken))
+        chose = len(self.taken) > 1 or (others and not self.query.names("res"))
+        if self.taken and chose:
             using = " and ".join(f"{grid} for {_count(n)}" for grid, n in sorted(self.taken.items()))
-            also = f"; also found {', '.join(others)}" if isinstance(others, list) else ""
+            also = f"; also found {', '.join(others)}" if others else ""
             notes.append(f"Using the space {using}{also}. Choose with --space or --file-format.")
         if self.left_out:
-            notes.append(
-                f"Left out, with no BOLD file in the selected space and format: {_some(self.left_out)}."
-            )
+            notes.append(f"Left out, with no file in the selected space and format: {_some(self.left_out)}.")
+        if self.passed_over:
+            notes.append(f"{_FOLDERS[self.dataset.kind].PASSED_OVER}: {_some(self.passed_over)}.")
         unmasked = [run.source for run in self.runs if not (run.mask or run.is_cifti or run.problem)]
         if unmasked and self.dataset.kind == "fmriprep":
             notes.append(f"No brain mask, so every voxel that varies is used, for {_some(unmasked)}.")
@@ -210,13 +168,9 @@ class _Search:
                 f"{', '.join(sorted(self.grids))}. Change --space, --file-format or --bids-filter-file."
             )
         if self.labels:
-            found = (f"{key} {_some(sorted(self.labels[key]))}" for key in self.labels if key != "desc")
+            found = (f"{key} {_some(sorted(self.labels[key]))}" for key in self.labels)
             return f"No run in {root} fits the whole selection. The subjects' files have: {'; '.join(found)}."
-        return (
-            f"The selected subjects in {root} have no preprocessed BOLD file (*_desc-preproc_bold.nii.gz or "
-            "*_bold.dtseries.nii) in any space. Run fMRIPrep with --level full and "
-            "--output-spaces MNI152NLin2009cAsym."
-        )
+        return f"The selected subjects in {root} have {_FOLDERS[self.dataset.kind].NOTHING_FOUND}"
 
 
 def _check_labels(noun: str, asked: list[str], key: str, search: _Search) -> None:
@@ -226,13 +180,12 @@ def _check_labels(noun: str, asked: list[str], key: str, search: _Search) -> Non
         if known.issuperset(asked):
             return
         try:
-            names = [(folder, list_names(folder)) for folder in func_folders(search.dataset.root, subject)]
+            folders = [search.open(path) for path in func_folders(search.dataset.root, subject)]
         except MissingInputError:
             continue
-        known.update(
-            file.labels[key] for item in names for file in search.images(*item) if key in file.labels
-        )
-    _refuse_unknown(noun, asked, known, search.dataset.root)
+        known.update(label for folder in folders for scan in folder.scans for k, label in scan if k == key)
+    if known or search.labels:
+        _refuse_unknown(noun, asked, known, search.dataset.root)
 
 
 def _refuse_unknown(noun: str, asked: Sequence[str], known: Collection[str], root: Path) -> None:
@@ -253,9 +206,8 @@ def _space_advice(grids: Collection[str]) -> str:
     )
 
 
-def _scan_name(file: BidsFile) -> str:
-    keys = dict(scan_of(file))
-    return "_".join(f"{key}-{label}" for key, label in file.pairs if key in keys)
+def _grid_and_format(file: BidsFile) -> str:
+    return grid_name(file) + " (CIFTI)" * is_surface(file)
 
 
 def _count(n_runs: int) -> str:

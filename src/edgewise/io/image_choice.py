@@ -18,7 +18,7 @@ def is_surface(file: BidsFile) -> bool:
 
 
 def is_standard(file: BidsFile, wanted_spaces: Sequence[str]) -> bool:
-    """Whether the file may be used without being asked for: the built-in atlases fit only adult MNI spaces."""
+    """Whether the file may be used unasked: the built-in atlases fit only adult MNI spaces."""
     space = file.labels.get("space", NATIVE)
     return space in wanted_spaces or space.startswith("MNI152") or space == "MNI" or is_surface(file)
 
@@ -45,7 +45,6 @@ def preferred(files: Sequence[BidsFile], wanted_spaces: Sequence[str]) -> BidsFi
             place(file.labels.get("res"), _USUAL_RESOLUTIONS),
             file.labels.get("den") not in (None, "91k"),
             grid_name(file),
-            not file.name.endswith(".gz"),
             file.name,
         ),
     )

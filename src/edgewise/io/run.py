@@ -16,6 +16,9 @@ class Run:
     entities : (key, label) as in the file's name, through `space`, `cohort`, `res` and `den`.
     sidecar_tr : RepetitionTime from the sidecar, inherited or its own.
     problem : why the run cannot be analysed (no confounds, two masks), found during discovery.
+    series : XCP-D only: each atlas's label and table of region series. `bold` is then the first of these
+        tables, and `confounds` is XCP-D's design.
+    outliers, motion, sidecar : XCP-D only: its censored frames, its FD and the denoised image's sidecar.
     """
 
     root: Path
@@ -25,6 +28,10 @@ class Run:
     confounds: Path | None = None
     sidecar_tr: float | None = None
     problem: str | None = None
+    series: tuple[tuple[str, Path], ...] = ()
+    outliers: Path | None = None
+    motion: Path | None = None
+    sidecar: Path | None = None
 
     @property
     def source(self) -> str:
