@@ -1,0 +1,70 @@
+"""Model formulas. They are split into names, and never evaluated."""
+
+import re
+from dataclasses import dataclass
+from itertools import combinations
+
+from edgewise.errors import UsageError
+
+MEAN = "mean"
+Term = tuple[str, ...]
+
+_FACTOR = re.compile(r"[Cc]\(\s*(?P<coded>[^()~|^/=]+?)\s*\)|(?P<plain>[^()~|^/=]+)")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Terms, each a column's name or several that interact, and the names that were put in `C()`."""
+
+    terms: tuple[Term, ...] = ()
+    categorical: frozenset[str] = frozenset()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(term[0] for term in self.terms if len(term) == 1)
+
+    def find(self, wanted: Term) -> Term | None:
+        """The model's spelling of a term, whatever its case and order."""
+        return next((term for term in self.terms if _keys(term) == _keys(wanted)), None)
+
+
+def name_key(name: str) -> str:
+    """A column's name without what people vary in it."""
+    return re.sub(r"[\s_-]", "", name).casefold()
+
+
+def parse_term(text: str, flag: str) -> tuple[Term, frozenset[str]]:
+    """The names in `a`, `C(a)` or `a:b`, and those of them in `C()`."""
+    matches = [_FACTOR.fullmatch(part.strip()) for part in re.split("[:*]", text)]
+    factors = [match for match in matches if match]
+    names = tuple(match["coded"] or match["plain"] for match in factors)
+    if len(factors) < len(matches) or len(_keys(names)) < len(names) or len(names) > 3:
+        raise UsageError(
+            f"{flag}: cannot read {text.strip()!r}. A term is a column of the participants table, C(column) for "
+            "numeric codes, or a:b for an interaction of up to three columns; + separates terms. For anything "
+            "else, such as a square or a logarithm, add a column to the table."
+        )
+    return names, frozenset(name_key(match["coded"]) for match in factors if match["coded"])
+
+
+def parse_formula(text: str, flag: str = "--group-model") -> Formula:
+    """Read `dx + C(site) + dx:age`. There is always an intercept, and an interaction brings its main effects."""
+    spelling: dict[str, str] = {}
+    terms: dict[frozenset[str], Term] = {}
+    categorical: frozenset[str] = frozenset()
+    for part in text.strip().removeprefix("~").split("+"):
+        if part.strip() == "0" or re.search(r"(^|\s)-\s*1\s*$", part):
+            raise UsageError(f"{flag}: the model always has an intercept. Leave out the '0' or '- 1'.")
+        if part.strip() == "1":
+            continue
+        typed, coded = parse_term(part, flag)
+        names = [spelling.setdefault(name_key(name), name) for name in typed]
+        categorical |= coded
+        for size in range(1, len(names) + 1):
+            for term in combinations(names, size):
+                terms.setdefault(_keys(term), term)
+    return Formula(tuple(sorted(terms.values(), key=len)), categorical)
+
+
+def _keys(term: Term) -> frozenset[str]:
+    return frozenset(map(name_key, term))

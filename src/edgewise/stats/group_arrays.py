@@ -1,0 +1,92 @@
+"""What the group statistics share: subjects x edges arrays, and a design split by its contrast."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import null_space
+from scipy.spatial.distance import squareform
+
+from edgewise.stats.arrays import Floats
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class SplitDesign:
+    """Orthonormal columns that span a design. The last one's coefficient, times `scale`, is the contrast."""
+
+    basis: Floats
+    scale: float
+
+    @property
+    def nuisance(self) -> Floats:
+        return self.basis[:, :-1]
+
+
+def split_design(design: ArrayLike | None, contrast: ArrayLike | None, n_subjects: int) -> SplitDesign:
+    """Separate what a contrast tests from the rest of the design. No design means the mean."""
+    x = np.ones((n_subjects, 1)) if design is None else np.asarray(design, dtype=float)
+    if x.ndim != 2 or len(x) != n_subjects or not np.isfinite(x).all():
+        raise ValueError(f"The design must be finite and {n_subjects} subjects x columns; it is {x.shape}.")
+    n_columns = x.shape[1]
+    c = np.ones(1) if contrast is None else np.asarray(contrast, dtype=float)
+    if c.shape != (n_columns,) or not np.isfinite(c).all() or not c.any():
+        raise ValueError(f"The contrast must hold {n_columns} weights, one a design column, not all zero.")
+    if n_subjects <= n_columns:
+        raise ValueError(f"The model needs at least {n_columns + 1} subjects, but there are {n_subjects}.")
+    norms = np.linalg.norm(x, axis=0)
+    if not norms.all() or np.linalg.matrix_rank(x / norms, tol=1e-8) < n_columns:
+        raise ValueError("The design is rank-deficient: a column is a combination of the others.")
+    x, c = x / norms, c / norms
+    basis, triangle = np.linalg.qr(np.column_stack([x @ null_space(c[None]), x @ c / (c @ c)]))
+    basis[:, -1] *= np.sign(triangle[-1, -1])
+    return SplitDesign(basis, 1 / abs(triangle[-1, -1]))
+
+
+def as_edges(values: ArrayLike) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Subjects x edges from that or from subjects x regions x regions, and how to give a result that shape."""
+    array = np.asarray(values)
+    if array.ndim == 1:
+        return array[:, None], lambda result: result.reshape(())
+    if array.ndim == 2:
+        return array, np.asarray
+    if array.ndim == 3 and array.shape[1] == array.shape[2]:
+        rows, columns = np.triu_indices(array.shape[1], 1)
+        return array[:, rows, columns], as_matrix
+    raise ValueError(f"Expected subjects x edges or subjects x regions x regions, not {array.shape}.")
+
+
+def as_matrix(edges: Floats) -> Floats:
+    """The symmetric matrix with these values as its upper triangle, and NaN on its diagonal."""
+    matrix = squareform(np.asarray(edges, dtype=float), checks=False)
+    np.fill_diagonal(matrix, np.nan)
+    return matrix
+
+
+def edge_variances(variances: ArrayLike | None, effects: ArrayLike) -> Floats:
+    """Subjects x edges variances; equal ones, which make any weighted fit an ordinary one, for None."""
+    if variances is None:
+        edges = as_edges(effects)[0]
+        return np.broadcast_to(np.float64(1), edges.shape)
+    if np.shape(variances) != np.shape(effects):
+        raise ValueError(f"The variances are {np.shape(variances)}, but the effects are {np.shape(effects)}.")
+    return as_edges(variances)[0]
+
+
+def observed(effects: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Float64 copies in which a missing value has the effect 0 and an infinite variance, so no weight."""
+    y, v = np.array(effects, dtype=float), np.array(variances, dtype=float)
+    missing = ~(np.isfinite(y) & np.isfinite(v) & (v > 0))
+    y[missing], v[missing] = 0, np.inf
+    return y, v
+
+
+def map_blocks(work: Callable[[slice], Result], n_edges: int, size: int, n_threads: int) -> list[Result]:
+    """Do `work` on consecutive blocks of edges. The blocks do not depend on the number of threads."""
+    blocks = [slice(start, min(start + size, n_edges)) for start in range(0, n_edges, size)]
+    with ThreadPoolExecutor(n_threads) as pool:
+        return list(pool.map(work, blocks))

@@ -1,0 +1,111 @@
+"""The nipype graph of one group analysis: one task, space and atlas."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from nipype import Node, Workflow
+
+from edgewise.interfaces.group_contrast import ContrastEdges, Permute
+from edgewise.interfaces.group_graphs import CompareGraphs, MeasureGraphs
+from edgewise.interfaces.group_stack import StackEdges
+from edgewise.interfaces.group_summaries import DescribeEdges, SummariseDynamics
+from edgewise.interfaces.step import Step
+from edgewise.io.cohorts import Cohort
+from edgewise.io.contrasts import Contrast
+from edgewise.io.stage import Provenance
+from edgewise.settings import Settings
+from edgewise.settings.formula import MEAN
+from edgewise.settings.graphs import NAMED_THRESHOLDS
+from edgewise.stats.graph_measures import MEASURES
+
+# The others take up to twenty times as long, for every subject and threshold.
+_DEFAULT_MEASURES = ("clustering", "global_efficiency", "strength", "weighted_clustering")
+
+
+def contrast_prefix(cohort: Cohort, contrast: Contrast) -> str:
+    return f"{cohort.stem}_contrast-{contrast.name}"
+
+
+def init_group_wf(cohort: Cohort, contrasts: Sequence[Contrast], settings: Settings) -> Workflow:
+    """Stack the cohort's connectomes once; then describe them, and test each contrast on edges and graphs."""
+    workflow = Workflow(f"group_{cohort.stem.replace('+', '--')}")
+    group, alpha, corrections = settings.group, settings.multiplicity.alpha, settings.multiplicity.corrections
+    n_threads = settings.running.omp_nthreads or settings.running.nprocs or 1
+    # Subjects' own edges are tested from their Z alone, which max-T cannot be.
+    within = {"correction": next((name for name in corrections if name != "maxt"), "holm"), "alpha": alpha}
+    unnamed = Provenance(cohort.stem)
+
+    def add(
+        name: str, step: type[Step], provenance: Provenance, after: dict[str, Node], **inputs: Any
+    ) -> Node:
+        node = Node(step(provenance=provenance, **inputs), name, n_procs=inputs.get("n_threads", 1))
+        workflow.add_nodes([node])
+        for field, earlier in after.items():
+            workflow.connect(earlier, "result", node, field)
+        return node
+
+    stack = {"stack": add("stack", StackEdges, unnamed, {}, cohort=cohort)}
+    if not cohort.paired:
+        add("describe", DescribeEdges, _provenance(cohort, settings), stack, cohort=cohort, **within)
+        if any(member.dynamic_runs for member in cohort.members):
+            add("dynamics", SummariseDynamics, _provenance(cohort, settings), {}, cohort=cohort, alpha=alpha)
+    graphs = {}
+    if settings.graphs.thresholds:
+        options = (
+            _graph_options(settings) | within | {"rows": list(contrasts[0].rows), "n_threads": n_threads}
+        )
+        graphs["graphs"] = add("graphs", MeasureGraphs, unnamed, stack, cohort=cohort, **options)
+    for contrast in contrasts:
+        name, provenance, after = (
+            contrast.name.replace("+", "--"),
+            _provenance(cohort, settings, contrast),
+            dict(stack),
+        )
+        model = {"contrast": contrast, "n_threads": n_threads}
+        if group.n_perm:
+            draws = {"n_perm": group.n_perm, "random_seed": settings.methods.random_seed}
+            after["permutation"] = add(
+                f"permute_{name}",
+                Permute,
+                unnamed,
+                stack,
+                nbs_threshold=group.nbs_threshold,
+                **draws,
+                **model,
+            )
+        level = {"corrections": list(corrections), "alpha": alpha}
+        add(f"edges_{name}", ContrastEdges, provenance, after, cohort=cohort, **level, **model)
+        if graphs:
+            tested = {"contrast": contrast, "tests_zero": contrast.name != MEAN}
+            add(f"graphs_{name}", CompareGraphs, provenance, graphs, cohort=cohort, **tested)
+    return workflow
+
+
+def _graph_options(settings: Settings) -> dict[str, Any]:
+    graphs = settings.graphs
+    asked = graphs.graph_measures if "graph_measures" in settings.given else _DEFAULT_MEASURES
+    return {
+        "measures": [name for name in MEASURES if name in asked or "all" in asked],
+        "densities": [float(word) for word in graphs.thresholds if word not in NAMED_THRESHOLDS],
+        "edges": graphs.graph_edges,
+    }
+
+
+def _provenance(cohort: Cohort, settings: Settings, contrast: Contrast | None = None) -> Provenance:
+    facts: dict[str, Any] = {
+        "Method": cohort.method,
+        "AtlasChecksum": cohort.checksum,
+        "NodeFiles": f"bids::atlas-{cohort.atlas}_dseg.tsv",
+        "ParticipantSettings": cohort.settings,
+    }
+    sections = (settings.group, settings.multiplicity)
+    if contrast is None:
+        return Provenance(cohort.stem, cohort.sources(), sections, tuple(facts.items()))
+    facts |= {
+        "Contrast": contrast.meaning,
+        "ContrastWeights": dict(zip(contrast.columns, contrast.weights, strict=True)),
+        "RandomSeed": settings.methods.random_seed,
+    }
+    return Provenance(
+        contrast_prefix(cohort, contrast), cohort.sources(contrast.rows), sections, tuple(facts.items())
+    )
