@@ -38,10 +38,10 @@ class Denoising:
     upper_bpf: float = option(0.1, "Low-pass cut-off; 0 is off.", Number(float), metavar="HZ")
     bpf_order: int = option(2, "Order of the Butterworth filter.", Number(int, 1, 10), metavar="N")
     bpf_padding: str = option(
-        "odd",
-        "How the filter extends a run's ends: odd as scipy and nilearn do, constant as XCP-D does, "
-        "or even, a mirror image.",
-        choices=("odd", "even", "constant"),
+        "even",
+        "How the filter extends a run's ends: even is a mirror image, constant is XCP-D's, and odd is the "
+        "default of scipy and nilearn, whose transients cost power and make the smallest p-values too small.",
+        choices=("even", "constant", "odd"),
     )
     disable_bandpass_filter: bool = option(False, "Do not filter.", bool)
     min_time: float = option(

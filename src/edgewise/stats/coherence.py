@@ -13,6 +13,8 @@ from scipy import fft
 from edgewise.stats.arrays import Floats
 from edgewise.stats.timeline import Timeline
 
+_PAIRS_AT_ONCE = 16_000
+
 
 @dataclass(frozen=True, eq=False)
 class Bands:
@@ -28,6 +30,9 @@ class Bands:
     coefficients: list[Floats]
     power: Floats
 
+    def select(self, columns: slice) -> "Bands":
+        return Bands([band[:, columns] for band in self.coefficients], self.power[:, columns])
+
 
 def split_bands(series: Floats, timeline: Timeline) -> Bands:
     """Split each run of standardised series into bands, with zeros on its censored frames."""
@@ -37,7 +42,7 @@ def split_bands(series: Floats, timeline: Timeline) -> Bands:
         run = full[timeline.times[rows.start] : timeline.times[rows.stop - 1] + 1]
         spectrum = fft.rfft(run, axis=0) * (2 / len(run)) ** 0.5
         spectrum[[0, -1] if len(run) % 2 == 0 else 0] *= 0.5**0.5
-        for band in np.array_split(spectrum, max(round(len(run) ** 0.5), 1)):
+        for band in np.array_split(spectrum, max(round(0.7 * len(run) ** 0.5), 1)):
             coefficients.append(np.vstack([band.real, band.imag]))
     return Bands(coefficients, np.array([np.einsum("ij,ij->j", band, band) for band in coefficients]))
 
@@ -49,14 +54,28 @@ def variance_ratio(r: Floats, a: Bands, b: Bands) -> Floats:
 
         Σ [fg + r² (f² + g²)/2 - 2rC (f + g) + (1 + r²) C² - (1 - r²) Q²] / [(1 - r²)² Σ fg].
     """
-    null, excess = np.zeros(r.shape), np.zeros(r.shape)
-    unexplained = 1 - r**2
-    for x, y, f, g in zip(a.coefficients, b.coefficients, a.power, b.power, strict=True):
-        n = len(x) // 2
+    ratio = np.empty(r.shape)
+    step = max(_PAIRS_AT_ONCE // max(r.shape[1], 1), 16)
+    for start in range(0, len(r), step):
+        rows, columns = slice(start, start + step), slice(start if a is b else 0, None)
+        ratio[rows, columns] = _ratio(r[rows, columns], a.select(rows), b.select(columns))
+        if a is b:
+            ratio[columns, rows] = ratio[rows, columns].T
+    return ratio
+
+
+def _ratio(r: Floats, a: Bands, b: Bands) -> Floats:
+    # The sum is regrouped as (1 - r²)(fg - C² - Q²) + 2 (C - r (f + g)/2)², which is plainly not negative.
+    shared, departure = np.zeros(r.shape), np.zeros(r.shape)
+    widths = np.array([len(band) // 2 for band in a.coefficients])
+    for x, y, f, g, width in zip(a.coefficients, b.coefficients, a.power, b.power, widths, strict=True):
         co = x.T @ y
-        quadrature = np.vstack([x[n:], -x[:n]]).T @ y
-        product, total = np.outer(f, g), np.add.outer(f, g)
-        null += product / n
-        # The same sum, regrouped so that it keeps its digits as r nears 1.
-        excess += (unexplained * (product - co**2 - quadrature**2) + 2 * (co - r * total / 2) ** 2) / n
-    return excess / (unexplained**2 * null)
+        quadrature = np.vstack([x[width:], -x[:width]]).T @ y
+        shared += (co**2 + quadrature**2) / width
+        departure += (co - r * np.add.outer(f / 2, g / 2)) ** 2 / width
+    null = (a.power.T / widths) @ b.power
+    unexplained = 1 - r**2
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = (unexplained * (null - shared) + 2 * departure) / (unexplained**2 * null)
+    # Where r is all but 1 the ratio is rounding error, and the null value serves.
+    return np.where((unexplained > 100 * np.finfo(b.power.dtype).eps ** 0.75) & (ratio > 0), ratio, 1.0)

@@ -36,7 +36,7 @@ def denoise(
     high_pass: float | None = 0.01,
     low_pass: float | None = 0.1,
     order: int = 2,
-    padding: Padding = "odd",
+    padding: Padding = "even",
     detrend: bool = True,
     interpolation: Interpolation = "linear",
 ) -> Denoised:
@@ -58,8 +58,10 @@ def denoise(
         Cut-offs in Hz of a zero-phase Butterworth filter; 0 or None leaves that side open.
     order : int
         The order of the filter, which runs forwards and then backwards.
-    padding : {"odd", "even", "constant"}
-        How the ends are extended for the filter. "odd" is the default of scipy and nilearn.
+    padding : {"even", "constant", "odd"}
+        How the ends are extended for the filter. "even" mirrors the whole run, as scipy's `sosfiltfilt`
+        does with ``padtype="even", padlen=len(x) - 1``. "odd" is the default of scipy and nilearn; its
+        transients cost degrees of freedom and make the smallest p-values too small.
     detrend : bool
         Remove a linear trend before filtering.
     interpolation : {"linear", "cubic"}

@@ -94,7 +94,7 @@ def build_denoiser(
 ) -> Denoiser:
     """Build A: fill censored frames, detrend, filter, cut them again, project out confounds and the mean.
 
-    Confounds are filled, detrended and filtered as the data are, so regression cannot put the removed band back.
+    Confounds are treated as the data are, so regression cannot put the removed band back.
 
     Parameters
     ----------
@@ -184,8 +184,8 @@ def _confound_basis(confounds: ArrayLike | None, filtered: Floats, timeline: Tim
 def _budget(timeline: Timeline, dummy_scans: int, band: Filter | None, rank: int, n_trends: int) -> Budget:
     """Count tr(S)²/tr(S²) for filtered white noise on the steady and on the kept frames, less regressors.
 
-    S comes from the filter's response far from any end. That of A itself would be ruled by two end
-    transients, which are large for white noise and small for BOLD series.
+    S comes from the filter's response far from any end, so that the count does not depend on padding. With
+    A's own S, the filter's skirts would count as data once the regressors had used up the pass band.
     """
     n_steady = timeline.n_frames - dummy_scans
     impulse = np.zeros((fft.next_fast_len(8 * timeline.n_frames, real=True), 1))

@@ -43,8 +43,8 @@ class EdgeStatistics:
 class Estimator(ABC, Generic[Features]):
     """A test of correlations between two sets of series.
 
-    It is built once a run, with its options as keyword arguments. `describe` does the work that belongs to
-    single series and `compare` the work that belongs to pairs, so a seed map can go through its voxels in blocks.
+    It is built once a run, with its options as keyword arguments. `describe` does the work of single series
+    and `compare` that of pairs, so a seed map can go through its voxels in blocks.
     """
 
     def __init__(self, context: Context) -> None:

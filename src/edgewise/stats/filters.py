@@ -17,7 +17,7 @@ def butterworth(
     high_pass: float | None,
     low_pass: float | None,
     order: int = 2,
-    padding: Padding = "odd",
+    padding: Padding = "even",
 ) -> Filter | None:
     """A zero-phase Butterworth filter, or None where both cut-offs are 0 or None.
 

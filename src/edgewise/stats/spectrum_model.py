@@ -14,6 +14,10 @@ from edgewise.stats.nonnegative import solve_nonnegative
 from edgewise.stats.timeline import Timeline
 
 _COLUMNS_AT_ONCE = 128
+# (most knots, least spacing in cycles a run). A known operator holds the filter's sharp edges, so that few
+# bumps do; finer ones would fit noise, and make the test conservative in short runs.
+SMOOTH = (16, 6.0)
+SHARP = (48, 2.0)
 
 
 class RunSpectra:
@@ -26,12 +30,12 @@ class RunSpectra:
     gram, traces : tr(S_b S_c) and tr(S_b).
     """
 
-    def __init__(self, times: Ints, operator: Floats | None, n_bumps: int) -> None:
+    def __init__(self, times: Ints, operator: Floats | None, resolution: tuple[int, float]) -> None:
         self._times = times - times[0]
         self._operator = operator
         self.size = 2 * fft.next_fast_len(int(self._times[-1]) + 1, real=True)
-        knots = 0.5 * np.linspace(0, 1, n_bumps) ** 2
-        bumps = np.array([np.interp(fft.rfftfreq(self.size), knots, peak) for peak in np.eye(n_bumps)])
+        knots = _knots(resolution[0], resolution[1] / (self._times[-1] + 1))
+        bumps = np.array([np.interp(fft.rfftfreq(self.size), knots, peak) for peak in np.eye(len(knots))])
         # Each frequency but the two ends stands for its negative too.
         self._masses = bumps * np.r_[1, np.full(self.size // 2 - 1, 2), 1] / self.size
         inner = np.eye(len(times)) - 1 / len(times) if operator is None else operator.T @ operator
@@ -90,11 +94,15 @@ class SpectrumModel:
     gram : G, block-diagonal over runs.
     """
 
-    def __init__(self, timeline: Timeline, operator: Floats | None, n_bumps: int = 16) -> None:
+    def __init__(
+        self, timeline: Timeline, operator: Floats | None, resolution: tuple[int, float] = SMOOTH
+    ) -> None:
         self.runs = [
             (
                 rows,
-                RunSpectra(timeline.times[rows], None if operator is None else operator[rows, rows], n_bumps),
+                RunSpectra(
+                    timeline.times[rows], None if operator is None else operator[rows, rows], resolution
+                ),
             )
             for rows in timeline.kept_runs
         ]
@@ -107,3 +115,11 @@ class SpectrumModel:
     def null_variance(self, a: Floats, b: Floats) -> Floats:
         """The variance of r between independent series with the weights `a` and `b`: w_x' G w_y."""
         return (self.gram @ a).T @ b
+
+
+def _knots(most: int, spacing: float) -> Floats:
+    """Frequencies from 0 to 0.5 or just beyond, evenly spaced in their square root but `spacing` apart."""
+    knots = [0.0]
+    while knots[-1] < 0.5 - 1e-9:
+        knots.append(max(0.5 * ((2 * knots[-1]) ** 0.5 + 1 / (most - 1)) ** 2, knots[-1] + min(spacing, 0.1)))
+    return np.array(knots)

@@ -23,7 +23,7 @@ class Cell:
     low_pass: float = 0.1
     censored: float = 0.0
     high_pass: float = 0.01
-    padding: Padding = "odd"
+    padding: Padding = "even"
 
 
 class Material:

@@ -7,20 +7,25 @@ import numpy as np
 
 from edgewise.stats.arrays import Floats
 from edgewise.stats.coherence import Bands, split_bands, variance_ratio
+from edgewise.stats.denoising_traces import find_traces
 from edgewise.stats.estimator import Context, EdgeStatistics
 from edgewise.stats.sized_estimator import SizedEstimator
-from edgewise.stats.spectrum_model import SpectrumModel
+from edgewise.stats.spectrum_model import SHARP, SpectrumModel
 from edgewise.stats.tails import t_to_z_p
 from edgewise.stats.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """Series with the weights of their fitted spectra. `bands` serve only the variance of Fisher's z."""
+    """Series with the weights of their fitted spectra, and their variance in each end transient.
+
+    `bands` serve only the variance of Fisher's z, and are computed when first asked for.
+    """
 
     series: Floats
     timeline: Timeline
     weights: Floats
+    transients: Floats
 
     @cached_property
     def bands(self) -> Bands:
@@ -28,19 +33,27 @@ class Spectra:
 
 
 class Calibrated(SizedEstimator[Spectra]):
-    """The calibrated test."""
+    """The calibrated test. Without a denoiser it makes do with what the reference series show of one."""
 
-    def __init__(self, context: Context, *, n_bumps: int = 16) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(context)
-        operator = context.denoiser.matrix if context.denoiser else None
-        self.model = SpectrumModel(context.timeline, operator, n_bumps)
+        if context.denoiser:
+            self._transients: Floats = np.empty((context.timeline.n_kept, 0))
+            self.model = SpectrumModel(context.timeline, context.denoiser.matrix)
+        else:
+            traces = find_traces(context.reference, context.timeline)
+            self._transients = traces.transients
+            self.model = SpectrumModel(context.timeline, traces.operator, SHARP)
 
     def describe(self, series: Floats, df: Floats | None = None) -> Spectra:
-        return Spectra(series, self.context.timeline, self.model.fit(series))
+        sizes = self._transients.T @ series
+        rest = series - self._transients @ sizes if len(sizes) else series
+        return Spectra(series, self.context.timeline, self.model.fit(rest), sizes**2)
 
     def sample_size(self, a: Spectra, b: Spectra) -> Floats:
         """n = 1/V0 for each pair: under the null, r sqrt((n-1)/(1-r²)) is t on n - 1 degrees of freedom."""
-        variance = self.model.null_variance(a.weights, b.weights)
+        # A transient adds to r a product of known size and, under the null, of random sign.
+        variance = self.model.null_variance(a.weights, b.weights) + a.transients.T @ b.transients
         # Series with no frequency in common have V0 near 0, which no finite run can vouch for.
         return 1 / np.clip(variance, 0.25 / self.context.timeline.n_kept, 1 / 2.5)
 
@@ -49,7 +62,13 @@ class Calibrated(SizedEstimator[Spectra]):
 
     def compare(self, r: Floats, a: Spectra, b: Spectra) -> EdgeStatistics:
         n = self.sample_size(a, b)
-        z, p = _test(r, n)
+        if a is b:
+            upper = np.triu_indices(len(r))
+            z, p = np.empty((2, *r.shape))
+            for matrix, values in zip((z, p), _test(r[upper], n[upper]), strict=True):
+                matrix[upper] = matrix.T[upper] = values
+        else:
+            z, p = _test(r, n)
         return EdgeStatistics(variance_ratio(r, a.bands, b.bands) / (n - 2), n + 1, z, p)
 
 

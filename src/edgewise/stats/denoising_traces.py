@@ -1,0 +1,80 @@
+"""What series that were denoised elsewhere still show of the operator that did it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.timeline import Timeline
+
+_FEWEST_FRAMES = 40
+_EMPTY = 1e-4  # A direction is empty below this share of the largest singular value.
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Structure that all series share and a stationary spectrum cannot describe.
+
+    Attributes
+    ----------
+    transients : kept frames x orthonormal shapes, at the ends of a run, that hold too much variance.
+    operator : the projection on what is left once those shapes and the directions that no series
+        occupies are removed; None where there are neither.
+    """
+
+    transients: Floats
+    operator: Floats | None
+
+
+def find_traces(series: Floats, timeline: Timeline) -> Traces:
+    """Look in standardised series for the end transients of a filter and the holes left by regressors."""
+    transients, bases = [], []
+    for rows in timeline.kept_runs:
+        run = series[rows].astype(np.float64)
+        empty = _empty_directions(run)
+        shapes = _end_transients(run, timeline.times[rows])
+        transients.append(np.linalg.qr(shapes - empty @ (empty.T @ shapes))[0])
+        bases.append(np.hstack([empty, transients[-1]]))
+    if all(basis.shape[1] == 1 for basis in bases):
+        return Traces(np.empty((len(series), 0)), None)
+    removed = linalg.block_diag(*bases)
+    return Traces(linalg.block_diag(*transients), np.eye(len(series)) - removed @ removed.T)
+
+
+def _empty_directions(run: Floats) -> Floats:
+    """The mean, and whatever else the series avoid although there are enough of them to fill every frame."""
+    mean = np.full((len(run), 1), len(run) ** -0.5)
+    if run.shape[1] < len(run) or len(run) < _FEWEST_FRAMES:
+        return mean
+    centred = run - run.mean(axis=0)
+    variances, directions = np.linalg.eigh(centred @ centred.T)
+    empty = variances < _EMPTY**2 * variances[-1]
+    # Copies of a few series leave most directions empty too, but say nothing of denoising.
+    distinct = len(np.unique(np.round(np.abs(directions[:, -1] @ centred), 9)))
+    return directions[:, empty] if distinct >= len(run) and (~empty).sum() >= 10 else mean
+
+
+def _end_transients(run: Floats, times: Ints) -> Floats:
+    """For each end, the decaying shape whose variance most exceeds that of stationary series, if any does."""
+    if len(run) < _FEWEST_FRAMES:
+        return run[:, :0]
+    kept = np.zeros(times[-1] - times[0] + 1, dtype=bool)
+    kept[times - times[0]] = True
+    frames = Timeline(kept)
+    pooled = frames.autocovariance(run, len(kept) - 1).mean(axis=1) / len(run)
+    decays = 1.6 ** np.arange(np.log(min(len(run) / 10, 100)) / np.log(1.6))
+    shapes = []
+    for distance in (times - times[0], times[-1] - times):
+        basis = np.exp(-distance[:, None] / decays)
+        basis = np.linalg.qr(basis - basis.mean(axis=0))[0]
+        scores = basis.T @ run
+        seen = scores @ scores.T / run.shape[1]
+        spread = frames.expand(basis, 0.0)
+        stationary = spread.T @ linalg.matmul_toeplitz(pooled, spread)
+        shape = np.linalg.eigh(seen - stationary)[1][:, -1]
+        # Chance alone takes the ratio up to the Marchenko-Pastur edge. A false alarm costs little.
+        by_chance = (1 + np.sqrt(len(decays) / run.shape[1])) ** 2
+        if shape @ seen @ shape > min(1.2 * by_chance, 4) * (shape @ stationary @ shape):
+            shapes.append(basis @ shape)
+    return np.reshape(shapes, (-1, len(run))).T

@@ -1,0 +1,42 @@
+"""False positives and power of a test of edges, among series of unrelated subjects."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edgewise.stats.arrays import Floats, standardise
+from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.estimator import Context
+from edgewise.stats.estimators import estimator_class
+from edgewise.stats.timeline import Timeline
+
+PLANTED_R = 0.3
+LEVELS = {"percent_05": (0.05, 100), "ratio_001": (1e-3, 1e3), "ratio_00001": (1e-5, 1e5)}
+
+
+def null_rates(cleaned: Sequence[Floats], method: str, denoiser: Denoiser | None) -> dict[str, float]:
+    """Test every edge between two of the subjects, whose series are kept frames x regions.
+
+    Returns the false positives in percent at p < 0.05 and as multiples of nominal at 0.001 and 0.00001;
+    the mean edf; and the power in percent at p < 0.05 where one subject's series is mixed into another's
+    to a correlation of `PLANTED_R`.
+    """
+    series = standardise(np.hstack(cleaned))
+    subject = np.repeat(np.arange(len(cleaned)), [part.shape[1] for part in cleaned])
+    unrelated = subject[:, None] < subject
+    timeline = denoiser.timeline if denoiser else Timeline.complete(len(series))
+    estimator = estimator_class(method)(Context(timeline, series, denoiser))
+    features = estimator.describe(series)
+    null = estimator.compare(np.where(unrelated | unrelated.T, series.T @ series, 0), features, features)
+    rates = {
+        name: scale * float(np.mean(null.p[unrelated] < level)) for name, (level, scale) in LEVELS.items()
+    }
+
+    half = len(subject) // 2
+    power = []
+    for columns in np.array_split(np.arange(half), -(-half // 24)):
+        x = series[:, columns]
+        y = standardise(PLANTED_R * x + np.sqrt(1 - PLANTED_R**2) * series[:, columns + half])
+        planted = estimator.compare(x.T @ y, estimator.describe(x), estimator.describe(y))
+        power.extend(np.diag(planted.p) < 0.05)
+    return {**rates, "edf": float(np.nanmean(null.edf[unrelated])), "power": 100 * float(np.mean(power))}
