@@ -39,8 +39,8 @@ def load_atlas(
         check_suits(name, None, False, space, cifti)
         if space and not _is_adult_sized_mni(space):
             raise BadDataError(
-                f"{name} is in MNI coordinates, but the run is in the space {space}. Choose an MNI space with "
-                "--space, or give an atlas in the run's space."
+                f"{name} is in MNI coordinates, but the run is in the space {space}. Choose an MNI space "
+                "with --space, or give an atlas in the run's space."
             )
         return BUILT_IN[name]()
     if is_path(spec):
@@ -112,7 +112,7 @@ def check_suits(
     if declared and space and declared != space and not (cifti and declared == "MNI152NLin6Asym"):
         raise BadDataError(
             f"{source} is in the space {declared}, but the run is in {space}. Use runs in that space "
-            f"(--space {declared}; fMRIPrep's --output-spaces makes them), or a version of the file in {space}."
+            f"(--space {declared}; fMRIPrep's --output-spaces makes them), or the file's version in {space}."
         )
 
 
@@ -136,8 +136,8 @@ def _unknown(spec: str, datasets: Sequence[str]) -> UsageError:
     close = get_close_matches(spec.casefold(), spellings, n=1)
     return UsageError(
         f"There is no atlas named {spec!r}. {f'Did you mean {spellings[close[0]]}? ' if close else ''}"
-        f"Give one of {', '.join(BUILT_IN)}, an atlas of TemplateFlow (such as Schaefer400) or of --datasets, or "
-        "a file."
+        f"Give one of {', '.join(BUILT_IN)}, an atlas of TemplateFlow (such as Schaefer400) or of "
+        "--datasets, or a file."
     )
 
 

@@ -61,7 +61,7 @@ def repetition_time(run: Run) -> tuple[float, tuple[str, ...]]:
         )
     if header is not None and not math.isclose(header, sidecar, rel_tol=1e-3):
         return sidecar, (
-            f"The TR is {sidecar:g} s in the sidecar but {header:g} s in the image header: the sidecar's is used.",
+            f"The sidecar's TR of {sidecar:g} s is used, but the image header says {header:g} s.",
         )
     return sidecar, ()
 
@@ -74,6 +74,7 @@ def read_bold(run: Run, kept: Bools) -> tuple[Floats, Grid]:
     """
     image, kept = open_nifti(run.bold), np.asarray(kept, dtype=bool)
     n_frames, n_elements = _size(image)
+    image.check_length()
     if kept.shape != (n_frames,):
         raise BadDataError(
             f"{run.bold} has {n_frames} frames, but its confounds have {kept.size} rows. Check that they "
@@ -115,7 +116,7 @@ def _plausible_tr(step: float, seconds_in_unit: float | None) -> float | None:
     if seconds_in_unit is None and step == 1:
         return None  # what a header holds when nobody set it
     # Tools often leave the unit unset or wrong. The range is narrow enough to tell seconds from ms.
-    for factor in (seconds_in_unit or 1.0, 1.0, 1e-3):
+    for factor in (seconds_in_unit or 1.0, 1e-3 if step >= 100 else 1.0):
         if _SHORTEST_TR <= step * factor <= _LONGEST_TR:
             return float(f"{step * factor:.7g}")
     return None
@@ -153,8 +154,8 @@ def _allocate(n_frames: int, n_voxels: int, path: Path) -> Floats:
         return np.zeros((n_frames, n_voxels), dtype=np.float32)
     except MemoryError as error:
         raise BadDataError(
-            f"{path} needs {n_frames * n_voxels * 4 / 1e9:.1f} GB for its {n_frames:,} frames of {n_voxels:,} "
-            "voxels, which is not available. Give the job more memory."
+            f"{path} needs {n_frames * n_voxels * 4 / 1e9:.1f} GB for its {n_frames:,} frames of "
+            f"{n_voxels:,} voxels, which is not available. Give the job more memory."
         ) from error
 
 

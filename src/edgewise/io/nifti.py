@@ -1,12 +1,13 @@
 """Read a NIfTI or CIFTI file front to back, a block at a time, and say what is wrong with a bad one.
 
-nibabel parses the header. The data are read here, so that gzip is inflated by isal, once, into one buffer.
+nibabel parses the header. The data are read here, so that gzip is inflated by isal, once, block by block.
 """
 
 import math
 import struct
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +24,6 @@ from edgewise.errors import BadDataError, EdgewiseError, MissingInputError
 from edgewise.io import limits
 from edgewise.stats.arrays import Floats
 
-EXTENSIONS = (".nii.gz", ".nii")
 _GZIP_MAGIC = b"\x1f\x8b"
 _DEFLATE_BEST_RATIO = 1032
 _LARGEST_HEADER = 2**28
@@ -74,22 +74,30 @@ class NiftiFile:
         return next((item for item in extensions if item.get_code() == code), None)
 
     def blocks(self, size: int) -> Iterator[NDArray[Any]]:
-        """Yield the stored numbers, `size` at a time and not yet `scaled`. Each block overwrites the last."""
-        self._check_length()
+        """Yield the stored numbers, `size` at a time and not yet `scaled`. A block lasts until the next."""
+        self.check_length()
         total = math.prod(self.dimensions)
-        buffer = np.empty(size, self.header.get_data_dtype())
-        with _opened(self.path) as stream:
+        buffers = np.empty((1 + (total > size), size), self.header.get_data_dtype())
+
+        def fill(start: int) -> NDArray[Any]:
+            block = buffers[start // size % 2, : total - start]
+            if stream.readinto(block.view(np.uint8)) < block.nbytes:
+                raise EOFError
+            return block
+
+        # The next block is inflated while the caller works on this one.
+        with _opened(self.path) as stream, ThreadPoolExecutor(1) as reader:
             stream.read(self._offset)
-            for start in range(0, total, size):
-                block = buffer[: total - start]
-                if stream.readinto(block.view(np.uint8)) < block.nbytes:
-                    raise EOFError
+            coming = reader.submit(fill, 0)
+            for start in range(size, total, size):
+                block, coming = coming.result(), reader.submit(fill, start)
                 yield block
+            yield coming.result()
             # gzip compares its checksum only at the end.
             stream.read(1)
 
     def volumes(self) -> Iterator[NDArray[Any]]:
-        """Yield each volume, scaled. Each may overwrite the last."""
+        """Yield each volume, scaled. Each lasts until the next."""
         limits.VOXELS.check(size := math.prod(self.volume_shape), self.path)
         for block in self.blocks(size):
             yield self.scaled(block).reshape(self.volume_shape, order="F")
@@ -112,7 +120,8 @@ class NiftiFile:
     def _offset(self) -> int:
         return max(int(self.header["vox_offset"]), self.header.single_vox_offset)
 
-    def _check_length(self) -> None:
+    def check_length(self) -> None:
+        """Refuse a file too small for the data that its header promises, without reading them."""
         needed = self._offset + math.prod(self.dimensions) * self.header.get_data_dtype().itemsize
         with _reading(self.path):
             size = self.path.stat().st_size

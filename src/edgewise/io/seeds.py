@@ -1,5 +1,6 @@
 """Turn the words of `--seeds` into seeds."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from edgewise.errors import BadDataError, UsageError
-from edgewise.io.atlases import check_suits, existing, is_path, load_atlas
+from edgewise.io.atlases import atlas_label, check_suits, existing, load_atlas
 from edgewise.io.grids import Grid
 from edgewise.io.nifti import open_nifti
 from edgewise.io.parcellations import file_names
@@ -107,20 +108,23 @@ def load_seeds(
             return (
                 _table(path, radius) if spec.lower().endswith(file_names.TABLE_EXTENSIONS) else [_mask(path)]
             )
-        owner, _, region = spec.rpartition(":")
-        return [_region(region, [atlas(name) for name in ([owner] if owner else atlases)])]
+        owner, colon, region = spec.partition(":")
+        if not colon:
+            return [_region(spec, [atlas(name) for name in atlases])]
+        return [
+            _region(region, [atlas(next((name for name in atlases if atlas_label(name) == owner), owner))])
+        ]
 
     seeds = []
     for spec in specs:
         name, _, rest = spec.partition("=")
-        seeds += (
-            [_renamed(load(rest.strip()), name, spec)] if rest and not is_path(name) else load(spec.strip())
-        )
+        named = rest and not os.path.lexists(spec.partition(":")[0])
+        seeds += [_renamed(load(rest.strip()), name, spec)] if named else load(spec.strip())
     for label, count in Counter(seed.label.casefold() for seed in seeds).most_common(1):
         if count > 1:
             raise UsageError(
-                f"{count} seeds would share the label {label!r}, which keeps only letters and digits. Give each "
-                "its own name, as in --seeds pcc=0,-52,26."
+                f"{count} seeds would share the label {label!r}, which keeps only letters and digits. "
+                "Give each its own name, as in --seeds pcc=0,-52,26."
             )
     return seeds
 
@@ -179,8 +183,8 @@ def _mask(path: Path) -> Seed:
         )
     if len(levels) > 1 and (levels == np.rint(levels)).all():
         raise BadDataError(
-            f"The seed {path} holds {len(levels)} labels. Name one, as in --seeds {path}:{levels[0]:g}, or give "
-            "a mask of ones, or of weights from 0 to 1."
+            f"The seed {path} holds {len(levels)} labels. Name one, as in --seeds {path}:{levels[0]:g}, "
+            "or give a mask of ones, or of weights from 0 to 1."
         )
     label = _label(file_names.stem(path), "mask")
     return Seed(
@@ -202,8 +206,8 @@ def _region(wanted: str, atlases: Sequence[Atlas]) -> Seed:
         close = get_close_matches(wanted, [atlas.names[row] for atlas, row in regions], n=1)
         raise UsageError(
             f"The seed {wanted!r} is no region of {' or '.join(a.label for a in atlases) or 'an atlas'}. "
-            f"{f'Did you mean {close[0]}? ' if close else ''}A seed is x,y,z[,radius], a table, a mask image, "
-            "a region's name, or ATLAS:REGION."
+            f"{f'Did you mean {close[0]}? ' if close else ''}A seed is x,y,z[,radius], a table, "
+            "a mask image, a region's name, or ATLAS:REGION."
         )
     atlas, row = found[0]
     label = _label(atlas.names[row], f"region{atlas.ids[row]}")

@@ -32,8 +32,8 @@ def smooth(values: Floats, grid: Grid, fwhm: float, *, out: Floats | None = None
         return out
     if not isinstance(grid, VolumeGrid):
         raise UsageError(
-            "--smoothing needs volumes: a CIFTI file does not hold the surface to smooth along. Leave it out, "
-            "smooth first with wb_command -cifti-smoothing, or use --file-format nifti."
+            "--smoothing needs volumes: a CIFTI file does not hold the surface to smooth along. Leave it "
+            "out, smooth first with wb_command -cifti-smoothing, or use --file-format nifti."
         )
     ijk = grid.ijk - grid.ijk.min(axis=0)
     volume = np.zeros(ijk.max(axis=0) + 1, dtype=np.float32)

@@ -33,6 +33,10 @@ class Entry:
         return file_names.entities(self.path).get("atlas", "")
 
     @property
+    def is_maps(self) -> bool:
+        return "_probseg" in self.path.name
+
+    @property
     def full_name(self) -> str:
         """The `atlas-` label, followed by those that tell its versions apart, such as `desc-`."""
         found = file_names.entities(self.path)
@@ -60,9 +64,12 @@ def named(name: str, datasets: Sequence[str]) -> list[Entry]:
     """Every file of the atlas with this name, from the first place that has it."""
     key = file_names.safe_label(name).casefold()
     for place in entries(datasets):
-        if found := [entry for entry in place if key in (entry.name.casefold(), entry.full_name.casefold())]:
+        # Where an atlas comes as both labels and maps, its name means the labels.
+        labelled = {entry.family for entry in place if not entry.is_maps}
+        offered = [entry for entry in place if not (entry.is_maps and entry.family in labelled)]
+        if found := [e for e in offered if key in (e.name.casefold(), e.full_name.casefold())]:
             return found
-        family = [entry for entry in place if key == entry.family.casefold()]
+        family = [entry for entry in offered if key == entry.family.casefold()]
         if len(versions := sorted({entry.name for entry in family})) > 1:
             raise UsageError(f"The atlas {name} has several versions. Name one of: {some(versions, 24)}.")
         if family:
@@ -71,7 +78,7 @@ def named(name: str, datasets: Sequence[str]) -> list[Entry]:
 
 
 def choose(found: Sequence[Entry], space: str | None, cifti: bool) -> Entry:
-    """The file for a run: labels before maps, one that is at hand, and 2 mm before the finest other."""
+    """The file for a run: one that is at hand, and at 2 mm before the finest other."""
     fitting = [
         entry
         for entry in found
@@ -84,6 +91,8 @@ def choose(found: Sequence[Entry], space: str | None, cifti: bool) -> Entry:
             f"The atlas {found[0].name} exists as {', '.join(forms)}, but the run is {_form(space, cifti)}. "
             "Choose other runs with --space or --file-format, or another atlas."
         )
+    if len({file_names.entities(entry.path).get("cohort") for entry in fitting}) > 1:
+        raise UsageError(f"The atlas {found[0].name} exists for several cohorts. Give the path of one.")
     return min(fitting, key=_preference)
 
 
@@ -94,10 +103,11 @@ def require_fetched(entry: Entry, table: Path | None) -> None:
     found = file_names.entities(entry.path)
     # A list with None also matches the table, whose name may lack the entity.
     version = f", desc=[{found['desc']!r}, None]" if "desc" in found else ""
+    query = f"{found.get('tpl')!r}, atlas={entry.family!r}{version}"
     raise MissingInputError(
-        f"The atlas {entry.name} is not in TemplateFlow's cache, {_templateflow_home()}, and edgewise downloads "
-        "nothing. On a machine with internet access, run\n"
-        f'  python -c "from templateflow import api; api.get({found.get("tpl")!r}, atlas={entry.family!r}{version})"\n'
+        f"The atlas {entry.name} is not in TemplateFlow's cache, {_templateflow_home()}, and edgewise "
+        "downloads nothing. On a machine with internet access, run\n"
+        f'  python -c "from templateflow import api; api.get({query})"\n'
         "and, if that is another machine, copy its cache and point TEMPLATEFLOW_HOME at the copy."
     )
 
@@ -111,7 +121,6 @@ def _preference(entry: Entry) -> tuple[object, ...]:
     resolution = found.get("res", "").lstrip("0")
     density = found.get("den") not in ("91k", "32k")
     return (
-        "_probseg" in entry.path.name,
         not _at_hand(entry.path),
         density,
         resolution != "2",

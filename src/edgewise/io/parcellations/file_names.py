@@ -73,7 +73,8 @@ def _inherited_table(image: Path) -> Path | None:
     best = [table for table, fit in fits.items() if fit == max(fits.values())]
     if len({table.read_bytes() for table in best if table.is_file()}) > 1:
         raise BadDataError(
-            f"Both {best[0]} and {best[1]} may be the table of {image}. Copy the right one to {stem(image)}.tsv."
+            f"Both {best[0]} and {best[1]} may be the table of {image}. Copy the right one to "
+            f"{stem(image)}.tsv."
         )
     return best[0] if best else None
 

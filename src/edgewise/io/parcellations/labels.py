@@ -109,6 +109,8 @@ def _join(
             notes = (
                 f"{listed.source.name} lacks {len(unlisted)} labels, which are left out: {some(unlisted)}.",
             )
+        if name := _region_at_zero(listed, ids):
+            notes += (f"{listed.source.name} lists {name} under 0, which is the background and is left out.",)
     order = np.argsort(regions.ids)
     return regions, np.append(order, -1)[positions_in(np.array(regions.ids)[order], labels)], notes
 
@@ -131,9 +133,14 @@ def _ids_by_position(listed: LabelRows, present: list[int], path: Path) -> list[
     if count == present[-1]:
         return [*background, *range(1, count + 1)]
     raise BadDataError(
-        f"{listed.source} lists {count} names without ids, but the labels of {path} go up to {present[-1]}. Add a "
-        "column index with each name's label."
+        f"{listed.source} lists {count} names without ids, but the labels of {path} go up to "
+        f"{present[-1]}. Add a column index with each name's label."
     )
+
+
+def _region_at_zero(listed: LabelRows, ids: list[int]) -> str | None:
+    name = listed.names[ids.index(0)] if 0 in ids else None
+    return None if _BACKGROUND.search(name or "") else name
 
 
 def _refuse_wrong_table(
@@ -143,8 +150,8 @@ def _refuse_wrong_table(
         raise BadDataError(
             f"{listed.source} lists none of the labels in {path} ({some(present)}). Check its ids."
         )
-    if 0 in ids and max(ids) + 1 == present[-1] and not _BACKGROUND.search(listed.names[ids.index(0)] or ""):
+    if _region_at_zero(listed, ids) and max(ids) + 1 == present[-1]:
         raise BadDataError(
-            f"{listed.source} counts its regions from 0, but {path} from 1, so each would get its neighbour's "
-            "name. Add 1 to the table's ids."
+            f"{listed.source} counts its regions from 0, but {path} from 1, so each would get its "
+            "neighbour's name. Add 1 to the table's ids."
         )

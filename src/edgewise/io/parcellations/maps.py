@@ -75,7 +75,7 @@ def each_map(image: NiftiFile) -> Iterator[Floats]:
 
 
 def _centre(weights: Floats, shape: tuple[int, ...]) -> Floats:
-    """The centre of mass of the squared weights, in voxels: squares keep an ICA map's noise from pulling it."""
+    """The centre of mass of the squared weights, in voxels. Squares discount an ICA map's noise."""
     places = np.flatnonzero(weights != 0)
     if not len(places):
         return np.full(3, np.nan)

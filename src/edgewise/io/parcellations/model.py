@@ -76,7 +76,8 @@ class RegionTable:
         """Name the nameless, tell repeated names apart by id, and read networks from Schaefer's names."""
         given = [" ".join((name or "").split()) for name in names or [None] * len(ids)]
         unique = [name or f"region{number}" for number, name in zip(ids, given, strict=True)]
-        while max((counts := Counter(unique)).values(), default=0) > 1:
+        # "Node" heads the first column of every matrix.
+        while max((counts := Counter(["Node", *unique])).values()) > 1:
             unique = [f"{n}_{i}" if counts[n] > 1 else n for i, n in zip(ids, unique, strict=True)]
         if not (networks and any(networks)):
             networks = _schaefer_networks(given)
@@ -90,7 +91,7 @@ class Atlas:
     Attributes
     ----------
     label : the `atlas-` entity of outputs.
-    kind : "spheres", "labels" or "maps".
+    kind : "spheres", "labels", "maps" or, for a seed, "mask".
     sources : the file that defines the regions, then its table if it has one.
     centroids : regions x 3 in mm, NaN for an absent region; None on a surface.
     space : the template that the atlas declares, if any.
@@ -146,12 +147,12 @@ class Atlas:
 
     def _note(self, concerned: Floats, fact: str) -> tuple[str, ...]:
         names = [self.names[row] for row in np.flatnonzero(concerned)]
-        return (f"{self.label}: {len(names)} regions {fact}: {some(names)}.",) if names else ()
+        return (f"Regions of {self.label} that {fact}: {some(names)}.",) if names else ()
 
 
 def some(items: Sequence[object], most: int = 5) -> str:
     """The first few items, for a message."""
-    return ", ".join(map(str, items[:most])) + (", ..." if len(items) > most else "")
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def _schaefer_networks(names: Sequence[str]) -> list[str | None]:

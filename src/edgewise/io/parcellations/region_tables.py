@@ -85,8 +85,8 @@ def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
         axes, id_column, radius = [column for column in table if is_numeric(table, column)], None, None
         if len(axes) != 3:
             raise BadDataError(
-                f"{path} has no header and {len(axes)} columns of numbers, so x, y and z cannot be told. Add a "
-                "header with x, y, z and, if wanted, name, radius and network."
+                f"{path} has no header and {len(axes)} columns of numbers, so x, y and z cannot be told. "
+                "Add a header with x, y, z and, if wanted, name, radius and network."
             )
         name_column = next((column for column in table if column not in axes), None)
     else:
@@ -117,8 +117,8 @@ def _refuse_unknown_header(table: pd.DataFrame, column: str | None) -> None:
     if table.shape[1] > 1 and column and table[column].str.fullmatch(r"\d+").sum() > len(table) / 2:
         line = table.index[~table[column].str.fullmatch(r"\d+").fillna(False).to_numpy(dtype=bool)][0]
         raise BadDataError(
-            f"{table.attrs['path']}, line {line}: {table[column][line]!r} is not a label's number. Mend it or, "
-            "if the line is a header, name the columns index and name."
+            f"{table.attrs['path']}, line {line}: {table[column][line]!r} is not a label's number. "
+            "Mend it or, if the line is a header, name the columns index and name."
         )
 
 

@@ -1,0 +1,60 @@
+"""Small NIfTI and CIFTI files for tests."""
+
+import nibabel as nib
+import numpy as np
+from nibabel.cifti2 import LabelAxis, SeriesAxis
+
+from edgewise.io.bold import read_bold, read_header
+from edgewise.io.grids import VolumeGrid
+from edgewise.io.run import Run
+from edgewise.stats.regions import region_means
+
+SHAPE = (6, 7, 5)
+AFFINE = nib.affines.from_matvec(2 * np.eye(3), [-6, -8, -4])
+WHOLE_GRID = VolumeGrid.from_mask(np.ones(SHAPE), AFFINE)
+OTHER_AXES = np.array([[2, -1], [0, 1], [1, -1]])
+
+
+def noise(n_frames=12, shape=SHAPE):
+    return np.random.default_rng(0).normal(1000, 20, (*shape, n_frames)).astype(np.float32)
+
+
+def save(path, data, affine=AFFINE, *, reoriented=False):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    image = nib.Nifti1Image(data, affine, dtype=data.dtype)
+    (image.as_reoriented(OTHER_AXES) if reoriented else image).to_filename(path)
+    return path
+
+
+def slabs(ids=(1, 2, 3), dtype=np.int16):
+    """Labels in the first slices along x, one each."""
+    labels = np.zeros(SHAPE, dtype)
+    labels[: len(ids)] = np.reshape(ids, (-1, 1, 1))
+    return labels
+
+
+def save_cifti(path, data, rows, axis):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    nib.Cifti2Image(np.asarray(data, dtype=np.float32), (rows, axis)).to_filename(path)
+    return path
+
+
+def save_dtseries(path, data, axis, tr=2.0):
+    return save_cifti(path, data, SeriesAxis(0, tr, len(data)), axis)
+
+
+def save_dlabel(path, labels, axis, names):
+    table = {key: (name, (0, 0, 0, 1)) for key, name in names.items()}
+    return save_cifti(path, [labels], LabelAxis(["labels"], [table]), axis)
+
+
+def read(bold, mask=None, kept=None):
+    kept = np.ones(read_header(bold).n_frames, dtype=bool) if kept is None else kept
+    return read_bold(Run(bold.parent, bold, (), mask), kept)
+
+
+def extract(atlas, bold, mask=None):
+    """The atlas's series from a file, and its parcellation."""
+    values, grid = read(bold, mask)
+    parcellation = atlas.on_grid(grid)
+    return region_means(values, parcellation.weights), parcellation
