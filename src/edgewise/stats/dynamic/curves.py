@@ -13,7 +13,7 @@ from edgewise.stats.timeline import Timeline
 SD_PER_BANDWIDTH = 0.3707  # puts the kernel's quartiles at ± bandwidth / 4, as R's ksmooth does
 KERNEL_SDS = 4
 _LARGEST_R = 1 - 1e-6
-_BLOCK_ROWS = 16
+_BLOCK_ROWS = 8
 
 
 class _Banded:

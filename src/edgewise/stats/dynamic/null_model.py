@@ -7,7 +7,7 @@ from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.spectrum_model import RunSpectra
 from edgewise.stats.timeline import Timeline
 
-_N_BUMPS = 16
+_RESOLUTION = (16, 2.0)  # the most knots in a spectrum, and their least spacing in cycles a run
 _WRAP_MARGIN = 300
 _RIDGE = 0.1
 _REPLICATES_AT_ONCE = 250
@@ -69,5 +69,5 @@ def _spectra(series: Floats, times: Ints, operator: Floats | None, frequencies: 
         covariance[np.diag_indices_from(covariance)] += _RIDGE * np.diag(covariance).mean()
         factor = linalg.cholesky(covariance, lower=True, overwrite_a=True)
         series, operator = (linalg.solve_triangular(factor, part, lower=True) for part in (series, operator))
-    model = RunSpectra(times, operator, _N_BUMPS)
+    model = RunSpectra(times, operator, _RESOLUTION)
     return model.density(model.fit(series), frequencies)
