@@ -7,7 +7,7 @@ from edgewise.stats.timeline import Timeline
 
 
 def pair_share(timeline: Timeline, max_lag: int) -> Floats:
-    """The pairs of kept frames at lags 1 to `max_lag` < N, as a share of the N - k that an unbroken run has."""
+    """The pairs of kept frames at lags 1 to `max_lag` < N, as a share of an unbroken run's N - k."""
     return timeline.lag_counts(max_lag)[1:] / (timeline.n_kept - np.arange(1, max_lag + 1))
 
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgewise.stats.arrays import Floats, Ints, Seed, standardise, varies
+from edgewise.errors import TooLittleDataError
+from edgewise.stats.arrays import Floats, Ints, Seed, as_series, standardise, varies
 from edgewise.stats.correlation import kept_frames
-from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.denoiser import MIN_DOF, Denoiser
 from edgewise.stats.estimator import Context, Estimator
 from edgewise.stats.estimators import estimator_class
 from edgewise.stats.null_series import BootstrapNull, PhaseNull
@@ -69,7 +70,7 @@ def maxt_test(
     reference : the standardised series that pooled methods average over. By default all regions, or with
         `seed` an even sample of the columns.
     n_boot : the number of replicates, B. No p is below 2/(B + 1).
-    null : "phase" for Fourier surrogates, "bootstrap" for the stationary bootstrap. Both pass through the denoiser.
+    null : "phase" for Fourier surrogates, "bootstrap" for the stationary bootstrap. Both are denoised.
     step_down : judge each test against those that are not much stronger, not against all (single step).
     mean_block : the bootstrap's mean block length in frames; the square root of their number by default.
     rng : the seed of the replicates.
@@ -88,9 +89,8 @@ def maxt_test(
         raise ValueError(f"Unknown null {null!r}. Choose from phase, bootstrap.")
     if not isinstance(n_boot, int | np.integer) or n_boot < 1:
         raise ValueError(f"`n_boot` must be a positive whole number, not {n_boot!r}.")
-    values = np.asarray(x)
-    if values.ndim != 2:
-        raise ValueError(f"Expected an array of frames x series, but its shape is {values.shape}.")
+    # A map's voxels are converted a block at a time.
+    values = x if type(x) is np.ndarray and x.ndim == 2 and x.dtype == np.float32 else as_series(x)
     if seed is not None and np.shape(seed) not in ((len(values),), (len(values), 1)):
         raise ValueError(f"`seed` needs one value for each of {len(values)} frames, not {np.shape(seed)}.")
     dfs = None if df is None else np.asarray(df, dtype=float)
@@ -99,6 +99,8 @@ def maxt_test(
 
     # What is resampled: every region, or the seed alone, which leaves the voxels' dependence as it is.
     kept, timeline = kept_frames(values if seed is None else np.reshape(seed, (-1, 1)), denoiser)
+    if timeline.n_kept < MIN_DOF:
+        raise TooLittleDataError(f"{timeline.n_kept} frames are too few to resample; {MIN_DOF} are needed.")
     usable = varies(kept)
     shape = values.shape[1:] * (2 if seed is None else 1)
     series = standardise(kept[:, usable])

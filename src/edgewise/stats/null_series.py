@@ -16,7 +16,7 @@ DECONVOLUTION_STEPS = 10
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    """A run's Fourier coefficients before denoising, over `length` frames of which those at `times` are kept."""
+    """Fourier coefficients before denoising, over `length` frames of which those at `times` are kept."""
 
     coefficients: np.ndarray
     length: int
@@ -27,8 +27,8 @@ class _Run:
 class PhaseNull:
     """Phase surrogates that have been censored and denoised once, as the data have.
 
-    Passing a surrogate of a cleaned series through A would filter it twice. So each Fourier coefficient is first
-    scaled to the size that, after the gaps and A, gives back the series' spectrum.
+    Passing a surrogate of a cleaned series through A would filter it twice. So each Fourier coefficient is
+    first scaled to the size that, after the gaps and A, gives back the series' spectrum.
     """
 
     def __init__(self, series: Floats, timeline: Timeline, denoiser: Denoiser | None) -> None:
@@ -45,7 +45,7 @@ class PhaseNull:
             self.runs.append(_Run(coefficients, length, times, matrix))
 
     def draw(self, rng: np.random.Generator, copies: int) -> Floats:
-        """Standardised sets of all the series, side by side. Within a set, every series has the same angles."""
+        """Standardised sets of all the series, side by side. The series of a set share their angles."""
         parts = []
         for run in self.runs:
             turned = run.coefficients[:, None] * random_turns(run.length, copies, rng)[:, :, None]

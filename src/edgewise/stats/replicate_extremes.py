@@ -1,4 +1,4 @@
-"""The largest and smallest Z of a replicate, within nested families of tests, and the p-values that follow."""
+"""Each replicate's extreme Z within nested families of tests, and the p-values that follow."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -29,7 +29,7 @@ def replicate_extremes(
 ) -> Floats:
     """The largest Z and the largest -Z, at least 0, as 2 x replicates x families.
 
-    `pick` rearranges a matrix like `r` as replicates x tests. Family k is the first sum(`sizes`[:k + 1]) tests.
+    `pick` rearranges a matrix like `r` as replicates x tests. Each family adds `sizes[k]` tests to the last.
     """
     used = np.flatnonzero(sizes)
     if isinstance(estimator, SizedEstimator):
@@ -44,7 +44,7 @@ def replicate_extremes(
 
 
 def adjusted_p(z: Floats, extremes: Floats, steps: Floats) -> Floats:
-    """Count each test's exceedances in its own tail, in the family that holds every |Z| up to its next step."""
+    """Count each test's exceedances in its own tail, in the family of every |Z| up to its next step."""
     n_boot = extremes.shape[1]
     tested = np.flatnonzero(~np.isnan(z))
     tested = tested[np.argsort(-np.abs(z.flat[tested]), kind="stable")]

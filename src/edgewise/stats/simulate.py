@@ -32,7 +32,7 @@ def simulate_series(
 
     Raises
     ------
-    ValueError : where no series has the autocorrelation, or the spectra differ too much for the correlation.
+    ValueError : where no series has the autocorrelation, or the spectra are too unlike to correlate so.
 
     Notes
     -----
@@ -107,6 +107,6 @@ def _mixing(correlation: Floats, gains: Floats, size: int) -> Floats:
     if sizes[0] < -1e-6:
         raise ValueError(
             "`correlation` cannot be reached: it is not positive semi-definite once divided by the overlap "
-            f"of the spectra (at least {overlap.min():.2f}). Weaken it, or make the autocorrelations more alike."
+            f"of the spectra (at least {overlap.min():.2f}). Weaken it, or make the spectra more alike."
         )
     return (vectors * np.sqrt(np.maximum(sizes, 0))) @ vectors.T

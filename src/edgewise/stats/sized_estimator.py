@@ -12,7 +12,7 @@ from edgewise.stats.sample_size import fisher_test
 class SizedEstimator(Estimator[Features]):
     """An estimator with Z = `z_score`(r, `sample_size`), which is Fisher's test unless overridden.
 
-    An override must keep Z² <= n r²/(1 - r²): `maxt` uses that bound to skip all but a few pairs of a replicate.
+    An override must keep Z² <= n r²/(1 - r²): `maxt` uses that bound to skip most pairs of a replicate.
     """
 
     @abstractmethod

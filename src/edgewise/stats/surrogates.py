@@ -10,8 +10,8 @@ from edgewise.stats.arrays import Floats, Ints, Seed, as_series
 def phase_randomise(x: ArrayLike, rng: Seed = None, *, shared: bool = False) -> Floats:
     """Turn each Fourier coefficient of frames x series by a random angle, keeping mean and periodogram.
 
-    Each series has its own angles, which makes them independent. With `shared`, all have the same, which keeps
-    their correlations with each other and removes those with anything else.
+    Each series has its own angles, which makes them independent. With `shared`, all have the same, which
+    keeps their correlations with each other and removes those with anything else.
     """
     values = as_series(x)
     turns = random_turns(len(values), 1 if shared else values.shape[1], rng)

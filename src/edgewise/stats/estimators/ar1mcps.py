@@ -1,4 +1,4 @@
-"""AR(1) Monte Carlo: n = 1 / variance of atanh(r) among simulated series with the run's median coefficient."""
+"""AR(1) Monte Carlo: n = 1 / variance of atanh(r) in series simulated with the run's median coefficient."""
 
 import numpy as np
 
