@@ -105,7 +105,7 @@ def read_dynamic(path: Path | str, pairs: Sequence[tuple[str, str]] | None = Non
 
 def _read_tidy(path: Path, wanted: Sequence[tuple[str, str]] | None) -> pd.DataFrame:
     table = pd.read_csv(
-        path, sep="\t", dtype={"node1": str, "node2": str}, keep_default_na=False, na_values={}
+        path, sep="\t", dtype={"node1": str, "node2": str, "time": float}, keep_default_na=False
     )
     values = table.columns.drop(_KEYS)
     table[values] = table[values].replace(MISSING, "nan").astype(np.float64)
