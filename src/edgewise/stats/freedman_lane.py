@@ -4,18 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.reml import WeightedFit
 
-_ROWS_AT_ONCE = 2048
+# Matrix products want many rearrangements at once, and the elementwise steps few enough to stay in the cache.
+_PRODUCT_DRAWS = 128
+_CACHED_VALUES = 2**14
 _SMALLEST_PIVOT = 1e-4
 
 
 class Rearrangements:
     """Random permutations or sign flips of the design's rows, after the identity.
 
-    Moving the design's rows against the null model's residuals and weights is the same as moving those against
-    the design. Each entry of X'WX and X'We is then one float32 matrix product over rearrangements and edges.
+    Moving the design's rows against the null model's residuals and weights is the same as moving those
+    against the design. Each entry of X'WX and X'We is then one float32 matrix product over rearrangements
+    and edges.
 
     Attributes
     ----------
@@ -24,78 +27,89 @@ class Rearrangements:
 
     def __init__(self, basis: Floats, n_perm: int, rng: np.random.Generator) -> None:
         n, n_columns = basis.shape
-        nuisance = basis[:, :-1]
-        self.flips = bool(np.sum(nuisance.sum(axis=0) ** 2) < n * (1 - 1e-9))
-        self._x = (basis.T * np.sqrt(n)).astype(np.float32)
+        self.flips = bool(np.sum(basis[:, :-1].sum(axis=0) ** 2) < n * (1 - 1e-9))
         if self.flips:
-            self._draws = rng.choice(np.array([-1, 1], np.int8), (n_perm + 1, n))
+            self._draws = rng.choice(np.array([-1, 1], np.int32), (n_perm + 1, n))
             self._draws[0] = 1
         else:
             self._draws = np.tile(np.arange(n, dtype=np.int32), (n_perm + 1, 1))
             rng.permuted(self._draws[1:], axis=1, out=self._draws[1:])
+        x = np.sqrt(n) * basis
         rows, columns = np.triu_indices(n_columns)
-        # Products of indicator columns repeat each other, so far fewer than all of them span the rest.
-        self._products = _Sums(n * basis[:, rows] * basis[:, columns])
-        self._columns = _Sums(np.sqrt(n) * basis)
+        self._x = np.ascontiguousarray(x.T, np.float32)
+        self._columns, self._products = _Span(x), _Span(x[:, rows] * x[:, columns])
 
     def correlations(self, null: WeightedFit) -> Iterator[tuple[int, Floats]]:
         """Yield the first rearrangement's number, and rearrangements x edges partial correlations."""
         mean_weight = null.weights.mean(axis=0)
-        weights = (null.weights / mean_weight).astype(np.float32)
-        scores = (null.weights * null.residuals / np.sqrt(null.sum_of_squares * mean_weight)).astype(
-            np.float32
-        )
-        n = len(weights)
-        at_once = max(_ROWS_AT_ONCE // max(len(self._x), 0 if self.flips else self._products.rank), 16)
-        at_once = min(at_once, 256)
-        unflipped = self._products.permuted(np.arange(n)[None], weights)
-        for start in range(0, len(self._draws), at_once):
-            draws = self._draws[start : start + at_once]
+        weights = np.ascontiguousarray(null.weights / mean_weight, np.float32)
+        scale = np.sqrt(null.sum_of_squares * mean_weight)
+        scores = np.ascontiguousarray(null.weights * null.residuals / scale, np.float32)
+        n, n_edges = weights.shape
+        unmoved = self._products.expand(self._products.sums(np.arange(n)[None], weights))
+        step = max(_CACHED_VALUES // n_edges, 1)
+        for start in range(0, len(self._draws), _PRODUCT_DRAWS):
+            draws = self._draws[start : start + _PRODUCT_DRAWS]
+            parts = [slice(at, at + step) for at in range(0, len(draws), step)]
             if self.flips:
-                gram = unflipped.copy()
-                cross = ((self._x[:, None, :] * draws).reshape(-1, n) @ scores).reshape(
-                    len(self._x), len(draws), -1
-                )
+                signed = (self._x[:, None, :] * draws.astype(np.float32)).reshape(-1, n)
+                cross = (signed @ scores).reshape(-1, len(draws), n_edges)
+                moments = ((unmoved.copy(), cross[:, part]) for part in parts)
             else:
-                gram, cross = self._products.permuted(draws, weights), self._columns.permuted(draws, scores)
-            yield start, _last_partial_correlation(gram, cross, n)
+                gram, cross = self._products.sums(draws, weights), self._columns.sums(draws, scores)
+                moments = (
+                    (self._products.expand(gram[:, part]), self._columns.expand(cross[:, part]))
+                    for part in parts
+                )
+            yield start, np.concatenate([_last_partial_correlation(*pair, n) for pair in moments])
 
 
-class _Sums:
-    """Σ_i f(permuted i) values_i for several functions f of the subjects, through a basis of their span."""
+class _Span:
+    """Functions of the subjects, as loadings on a constant and a basis of their span.
+
+    Products of indicator columns repeat each other, so the basis is far smaller than their number.
+    """
 
     def __init__(self, functions: Floats) -> None:
         means = functions.mean(axis=0)
         left, sizes, right = np.linalg.svd(functions - means, full_matrices=False)
         kept = sizes > 1e-7 * np.sqrt(len(functions))
-        self.rank = int(kept.sum())
-        self._basis = np.ascontiguousarray(left[:, kept].T, dtype=np.float32)
+        self._basis = np.ascontiguousarray(left[:, kept].T, np.float32)
         self._loadings = np.column_stack([right[kept].T * sizes[kept], means]).astype(np.float32)
 
-    def permuted(self, orders: np.ndarray, values: Floats) -> Floats:
-        """Functions x orders x edges."""
-        sums = np.empty((self.rank + 1, len(orders), values.shape[1]), np.float32)
+    def sums(self, orders: Ints, values: Floats) -> Floats:
+        """Σ_i f(order_i) values_i for each f of the basis, and the constant: those x orders x edges."""
+        sums = np.empty((len(self._basis) + 1, len(orders), values.shape[1]), np.float32)
         moved = self._basis.take(orders, axis=1).reshape(-1, len(values))
         np.matmul(moved, values, out=sums[:-1].reshape(-1, values.shape[1]))
-        sums[-1] = values.sum(axis=0)
-        return (self._loadings @ sums.reshape(self.rank + 1, -1)).reshape(-1, *sums.shape[1:])
+        sums[-1] = np.ones(len(values), np.float32) @ values
+        return sums
+
+    def expand(self, sums: Floats) -> Floats:
+        """The same sums for the functions themselves."""
+        return (self._loadings @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:])
 
 
 def _last_partial_correlation(gram: Floats, cross: Floats, n: int) -> Floats:
     """Eliminate the nuisance columns in place. `gram` is X'WX's upper triangle by rows; e'We is 1."""
-    rows = np.split(gram, np.cumsum(np.arange(len(cross), 1, -1)))
+    starts = [j * len(cross) - j * (j - 1) // 2 for j in range(len(cross))]
+    rows = [gram[start : start + len(cross) - j] for j, start in enumerate(starts)]
     left = np.ones_like(cross[0])
     for j, row in enumerate(rows[:-1]):
         inverse = _inverse(row[0], n)
-        left -= cross[j] ** 2 * inverse
+        solved = cross[j] * inverse
+        left -= solved * cross[j]
         for k in range(1, len(row)):
-            factor = row[k] * inverse
-            rows[j + k] -= factor * row[k:]
-            cross[j + k] -= factor * cross[j]
-    return cross[-1] * np.sqrt(_inverse(rows[-1][0], n) / np.maximum(left, np.float32(1e-6), out=left))
+            rows[j + k] -= row[k] * inverse * row[k:]
+            cross[j + k] -= row[k] * solved
+    return cross[-1] * np.sqrt(_inverse(rows[-1][0], n) / _at_least(left, 1e-6))
 
 
 def _inverse(pivot: Floats, n: int) -> Floats:
     """Zero for a column that the subjects who have the edge cannot tell from earlier columns."""
-    smallest = np.float32(_SMALLEST_PIVOT * n)
-    return (pivot > smallest) / np.maximum(pivot, smallest)
+    smallest = _SMALLEST_PIVOT * n
+    return 1 / pivot if pivot.min() > smallest else (pivot > smallest) / _at_least(pivot, smallest)
+
+
+def _at_least(values: Floats, floor: float) -> Floats:
+    return values if values.min() >= floor else np.maximum(values, np.float32(floor))

@@ -1,0 +1,45 @@
+"""Write made-up participant outputs, so that the group level can be run without any image."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edgewise.io.bids_files import join_pairs
+from edgewise.io.status import RunStatus
+from edgewise.io.writers import write_matrix, write_table
+from edgewise.stats.arrays import Floats
+from edgewise.stats.group_arrays import as_matrix
+
+
+def write_run(
+    output_dir: Path,
+    entities: Mapping[str, str],
+    fisher_z: Floats,
+    variance: Floats,
+    *,
+    atlas: str = "A",
+    method: str = "calibrated",
+    mean_fd: float = 0.1,
+    dof: float = 50,
+    **status_fields: Any,
+) -> RunStatus:
+    """Write one run's status, summary and the matrices that the group level reads, given as upper triangles."""
+    source = join_pairs(entities.items())
+    matrices = {
+        f"atlas-{atlas}_stat-fisherz_relmat.tsv": fisher_z,
+        f"atlas-{atlas}_stat-variance_desc-{method}_relmat.tsv": variance,
+        f"atlas-{atlas}_stat-z_desc-{method}_relmat.tsv": fisher_z / np.sqrt(variance),
+    }
+    files = [f"{source}_{tail}" for tail in (*matrices, "desc-summary_qc.tsv")]
+    usual = {"status": "done", "files": files, "settings": {"fd_thresh": 0.5}, "atlases": {atlas: "0"}}
+    status = RunStatus(source, dict(entities), **usual | status_fields)
+    for tail, edges in matrices.items():
+        matrix = as_matrix(edges)
+        write_matrix(status.path(output_dir, tail), matrix, [f"R{at + 1}" for at in range(len(matrix))])
+    summary = pd.DataFrame([{"frames": 200, "mean_fd": mean_fd, "dof": dof}])
+    write_table(status.path(output_dir, "desc-summary_qc.tsv"), summary)
+    status.write(output_dir)
+    return status
