@@ -31,6 +31,14 @@ class _StandardError(logging.Handler):
         print(prefix + self.format(record), file=sys.stderr, flush=True)
 
 
+_TERMINAL = _StandardError()
+
+
+def show(level: int) -> None:
+    """Show messages from this level up. A log file gets them all."""
+    _TERMINAL.setLevel(level)
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """' Did you mean X?' for a near miss, else nothing."""
     close = difflib.get_close_matches(word, list(known), n=1)
@@ -43,9 +51,10 @@ def exit_code(main: Main) -> Callable[..., int]:
     @functools.wraps(main)
     def command(argv: Sequence[str] | None = None) -> int:
         prepare_environment()
-        handler = _StandardError()
-        log.addHandler(handler)
-        log.setLevel(logging.INFO)
+        outer = list(log.handlers)
+        log.addHandler(_TERMINAL)
+        log.setLevel(logging.DEBUG)
+        show(logging.INFO)
         log.propagate = False
         try:
             return main(argv)
@@ -56,7 +65,7 @@ def exit_code(main: Main) -> Callable[..., int]:
             log.error("Interrupted. The same command continues where this one stopped.")
             return INTERRUPTED
         finally:
-            for added in list(log.handlers):
+            for added in set(log.handlers) - set(outer):
                 log.removeHandler(added)
                 added.close()
 

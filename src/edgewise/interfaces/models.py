@@ -4,20 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from edgewise.io.grids import Grid
-from edgewise.io.run import Confounds
+from edgewise.io.plan import Plan
 from edgewise.stats.arrays import Floats
 from edgewise.stats.denoiser import Denoiser
 
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """How a run will be cleaned, known before its image is read."""
-
-    tr: float
-    confounds: Confounds
-    denoiser: Denoiser
+__all__ = ["Plan", "RegionMeans", "RegionSeries", "Voxels"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +24,7 @@ class Voxels:
     df : scales x voxels.
     spike_percentage, signal_fraction : one value an input frame; NaN on dummy scans.
     sample_before, sample_after : input frames x a few hundred evenly spread voxels, around despiking.
+    noise_file : an .npy of the coefficients that each voxel lost at each frame, for df-equalised windows.
     """
 
     file: Path
@@ -39,10 +34,24 @@ class Voxels:
     signal_fraction: Floats
     sample_before: Floats
     sample_after: Floats
+    noise_file: Path | None = None
 
     def load(self) -> Floats:
         """Map the voxels, read-only."""
         return np.load(self.file, mmap_mode="r")
+
+
+@dataclass(frozen=True, eq=False)
+class RegionMeans:
+    """An atlas's region means before denoising. The fields are those of `RegionSeries`."""
+
+    atlas: str
+    names: tuple[str, ...]
+    networks: tuple[str, ...] | None
+    raw: Floats
+    df: Floats
+    shares: sparse.csr_array
+    coverage: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,9 @@ class RegionSeries:
     networks : each region's network, or None where the atlas has none.
     cleaned : kept frames x regions, NaN for a region below the minimum coverage.
     df : scales x regions, the mean of each region's voxels; None where there were no voxels (XCP-D input).
+    raw : input frames x regions, despiked but not denoised.
+    shares : regions x voxels, each voxel's share in its region.
+    coverage : the usable share of each region.
     """
 
     atlas: str
@@ -64,3 +76,6 @@ class RegionSeries:
     denoiser: Denoiser
     tr: float
     df: Floats | None
+    raw: Floats | None = None
+    shares: sparse.csr_array | None = None
+    coverage: Floats | None = None

@@ -12,9 +12,6 @@ from edgewise.io.atomic import atomic_path, exclusive
 from edgewise.io.stage import Staged
 from edgewise.io.status import RunStatus
 
-# Changing these adds files, and leaves those already written as right as they were.
-_ADDITIVE_SETTINGS = ("atlases", "methods")
-
 
 def copy_staged(staged: Sequence[Staged], folder: Path) -> list[str]:
     """Copy staged files into `folder`, each one atomically. Returns their names."""
@@ -84,12 +81,7 @@ def _on_disk(wanted: RunStatus, output_dir: Path) -> RunStatus:
 
 def _still_right(earlier: RunStatus, wanted: RunStatus, output_dir: Path) -> list[str]:
     """The earlier files that exist, and that the new settings would make just the same."""
-
-    def shared(status: RunStatus) -> object:
-        settings = {name: value for name, value in status.settings.items() if name not in _ADDITIVE_SETTINGS}
-        return settings, status.inputs, status.version
-
-    if shared(earlier) != shared(wanted):
+    if not earlier.shares_settings(wanted) or earlier.inputs != wanted.inputs:
         return []
     changed = [label for label, checksum in wanted.atlases.items() if earlier.atlases.get(label) != checksum]
     folder = earlier.path(output_dir).parent

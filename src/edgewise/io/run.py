@@ -42,6 +42,19 @@ class Run:
     def is_cifti(self) -> bool:
         return self.bold.name.endswith(".dtseries.nii")
 
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Each input file, once."""
+        paths = (
+            self.bold,
+            self.mask,
+            self.confounds,
+            self.outliers,
+            self.motion,
+            *dict(self.series).values(),
+        )
+        return tuple(dict.fromkeys(path for path in paths if path))
+
     def entity(self, key: str) -> str | None:
         """The label of `sub`, `ses`, `task`, `space` and so on."""
         return dict(self.entities).get(key)

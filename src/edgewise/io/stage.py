@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ class Provenance:
     ----------
     stem : starts each name, such as `sub-01_task-rest_space-X` or the same with `_atlas-A`.
     sources : BIDS URIs of the inputs.
-    settings : the settings sections that shaped the files, as frozen dataclasses.
+    settings : the settings sections that shaped the files, as frozen dataclasses or dicts of single options.
     facts : further (key, value) for each sidecar, such as an atlas's checksum.
     """
 
@@ -30,8 +30,13 @@ class Provenance:
     settings: tuple[Any, ...] = ()
     facts: tuple[tuple[str, Any], ...] = ()
 
+    def shaped_by(self, *sections: Any) -> "Provenance":
+        """The provenance of a later step, which these settings shape too."""
+        return replace(self, settings=(*self.settings, *sections))
+
     def sidecar(self) -> dict[str, Any]:
-        settings = {name: value for section in self.settings for name, value in asdict(section).items()}
+        sections = (section if isinstance(section, dict) else asdict(section) for section in self.settings)
+        settings = {name: value for section in sections for name, value in section.items()}
         return {
             "Sources": self.sources,
             **dict(self.facts),
@@ -54,7 +59,7 @@ class Staged:
 
 
 class Stage:
-    """Writes data files with their sidecars. A `tail` is the name after the stem, as in `stat-z_relmat.tsv`."""
+    """Writes data files with their sidecars. A `tail` follows the stem, as `stat-z_relmat.tsv` does."""
 
     def __init__(self, folder: Path, provenance: Provenance) -> None:
         self.folder = folder
@@ -90,9 +95,9 @@ class Stage:
         """Write a nibabel image."""
         image.to_filename(self.file(tail, description, **fields))
 
-    def note(self, text: str) -> None:
+    def note(self, *texts: str) -> None:
         """Tell the user something about this run: in the log, its status file and its report."""
-        self._notes.append(text)
+        self._notes += texts
 
     def close(self) -> Path:
         """Write the listing that `Staged.read` reads."""

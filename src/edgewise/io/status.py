@@ -10,6 +10,8 @@ from edgewise.errors import BadDataError
 from edgewise.io.writers import write_json
 
 Outcome = Literal["done", "skipped", "failed", "running"]
+# Changing these adds files, and leaves those already written as right as they were.
+_ADDITIVE_SETTINGS = {"atlases", "methods"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,12 @@ class RunStatus:
     def has(self, tail: str) -> bool:
         """Whether `<src>_<tail>` is among the run's current outputs."""
         return f"{self.source}_{tail}" in self.files
+
+    def shares_settings(self, other: "RunStatus") -> bool:
+        """Whether a file that both would write comes out the same, given the same inputs."""
+        names = {*self.settings, *other.settings} - _ADDITIVE_SETTINGS
+        same = all(self.settings.get(name) == other.settings.get(name) for name in names)
+        return same and self.version == other.version
 
     def write(self, output_dir: Path) -> None:
         content = {item.name.capitalize(): getattr(self, item.name) for item in fields(self)}

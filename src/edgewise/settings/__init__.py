@@ -19,6 +19,8 @@ from edgewise.settings.task_glm import TaskGlm
 from edgewise.settings.wavelets import Wavelets
 
 LEVELS = ("participant", "group")
+# These act on voxels or on series that are not yet clean, so XCP-D's derivatives leave them nothing to do.
+VOXEL_SECTIONS = ("denoising", "wavelets", "maps", "task_glm")
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,12 @@ class Settings:
     group: Group = field(default_factory=Group)
     running: Running = field(default_factory=Running)
 
-    def of_results(self) -> dict[str, Any]:
+    def of_results(self, from_xcpd: bool = False) -> dict[str, Any]:
         """The settings that shape a run's results, by option name."""
-        others = ("selection", "joining", "group", "running")
+        others = ("selection", "joining", "group", "running", *(VOXEL_SECTIONS if from_xcpd else ()))
         sections = (asdict(getattr(self, name)) for name in SECTIONS if name not in others)
-        return {name: value for section in sections for name, value in section.items()}
+        values = {name: value for section in sections for name, value in section.items()}
+        return values | ({"denoised_by": "XCP-D", "min_time": self.denoising.min_time} if from_xcpd else {})
 
 
 SECTIONS: dict[str, type] = {

@@ -1,0 +1,20 @@
+"""The group level's messages and report."""
+
+from edgewise.cli.console import log
+from edgewise.cli.progress import open_log
+from edgewise.io.description import check_output
+from edgewise.settings import Settings
+from edgewise.workflows.group import run_group
+
+
+def group_level(settings: Settings) -> int:
+    """Combine the participant outputs. Returns the exit code."""
+    check_output(settings.output_dir, settings.fmri_dir)
+    if settings.output_dir.is_dir() and not settings.running.dry_run:
+        open_log(settings.output_dir)
+    summary = run_group(settings)
+    for note in summary.notes:
+        log.warning("%s", note)
+    for line in summary.lines:
+        log.info("%s", line)
+    return 0

@@ -1,0 +1,121 @@
+"""Carry one run, or one join of runs, from its graph to its published outputs."""
+
+import errno
+import shutil
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from nipype import Workflow
+
+from edgewise._version import __version__
+from edgewise.cli.identity import inputs_digest
+from edgewise.errors import EdgewiseError, OutputError, TooLittleDataError
+from edgewise.io.atlas_choice import AtlasChoice
+from edgewise.io.atomic import atomic_path, exclusive
+from edgewise.io.publish import announce, finished, publish
+from edgewise.io.run import Run
+from edgewise.io.status import RunStatus
+from edgewise.io.writers import plain
+from edgewise.settings import Settings
+from edgewise.workflows.engine import execute
+from edgewise.workflows.participant import init_joined_wf, init_run_wf, init_xcpd_wf
+
+JOINED_OVER = ("run", "dir")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run, or several to be joined. `error` is what already rules it out."""
+
+    runs: tuple[Run, ...]
+    atlases: tuple[AtlasChoice, ...]
+    settings: Settings
+    error: EdgewiseError | None = None
+
+    @property
+    def entities(self) -> dict[str, str]:
+        joined = len(self.runs) > 1
+        return {key: label for key, label in self.runs[0].entities if not (joined and key in JOINED_OVER)}
+
+    @property
+    def source(self) -> str:
+        return replace(self.runs[0], entities=tuple(self.entities.items())).source
+
+    def status(self) -> RunStatus:
+        """What its status file says once it is done, without the files."""
+        return RunStatus(
+            self.source,
+            self.entities,
+            "done",
+            settings=plain(self.settings.of_results(from_xcpd=bool(self.runs[0].series))),
+            atlases={atlas.label: atlas.identity for atlas in self.atlases},
+            inputs="+".join(inputs_digest(run, self.settings)[:16] for run in self.runs),
+            combined=[run.source for run in self.runs] if len(self.runs) > 1 else [],
+            version=__version__,
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended. `details` is the traceback of a failure that edgewise did not foresee."""
+
+    status: RunStatus
+    exit_code: int = 0
+    reused: bool = False
+    details: str = ""
+
+
+def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
+    """Never raises for a fault of the run: the outcome, and the status file where it can be written, say why."""
+    wanted, output_dir = job.status(), job.settings.output_dir
+    if job.error:
+        return record_failure(wanted, job.error, output_dir)
+    # The inputs and the version are in the folder's name, since nipype hashes neither.
+    folder = work_dir / f"{job.source}_{wanted.inputs[:8]}{wanted.inputs[-8:]}_{__version__}"
+    try:
+        workflow = _workflow(job, n_threads)
+        if job.settings.running.write_graph:
+            _write_graph(workflow, folder, output_dir / "logs" / f"{job.source}_graph.dot")
+        if earlier := finished(wanted, output_dir):
+            return Outcome(earlier, reused=True)
+        with exclusive(folder):
+            announce(wanted, output_dir)
+            staged = execute(workflow, folder, job.settings.running)
+            return Outcome(publish(wanted, staged, output_dir))
+    except Exception as error:
+        return record_failure(wanted, error, output_dir)
+    finally:
+        if not job.settings.running.work_dir:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def record_failure(wanted: RunStatus, error: Exception, output_dir: Path) -> Outcome:
+    """Write why a run has no results."""
+    details = "".join(traceback.format_exception(error))
+    if isinstance(error, MemoryError):
+        error = EdgewiseError("Out of memory. Give the job more, or lower --nprocs.")
+    elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS):
+        error = OutputError(f"Cannot write {error.filename or 'a file'}: {error.strerror}. Free some space.")
+    elif not isinstance(error, EdgewiseError):
+        error = EdgewiseError(f"Unexpected {type(error).__name__}: {error}. The log has the traceback.")
+    skipped = isinstance(error, TooLittleDataError)
+    status = replace(wanted, status="skipped" if skipped else "failed", reason=str(error))
+    with suppress(OutputError):
+        status = publish(status, [], output_dir)
+    return Outcome(status, error.exit_code, details="" if skipped else details)
+
+
+def _workflow(job: Job, n_threads: int) -> Workflow:
+    if len(job.runs) > 1:
+        return init_joined_wf(job.source, job.runs, job.atlases, job.settings, n_threads)
+    init = init_xcpd_wf if job.runs[0].series else init_run_wf
+    return init(job.runs[0], job.atlases, job.settings, n_threads)
+
+
+def _write_graph(workflow: Workflow, folder: Path, path: Path) -> None:
+    drawn = folder / "graph.dot"
+    with exclusive(folder), atomic_path(path) as partial:
+        workflow.write_graph(str(drawn), graph2use="hierarchical", format="dot")
+        shutil.copyfile(drawn, partial)

@@ -1,0 +1,37 @@
+"""`edgewise`: the BIDS App."""
+
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+
+from edgewise.cli.console import exit_code, show
+from edgewise.cli.environment import limit_threads
+from edgewise.cli.parser import parse_settings
+from edgewise.cli.resources import with_allocation
+
+
+@exit_code
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line `argv`, and return its exit code."""
+    settings = parse_settings(sys.argv[1:] if argv is None else argv)
+    running = with_allocation(settings.running)
+    settings = replace(settings, running=running)
+    show(logging.DEBUG if running.verbose else logging.INFO)
+    if threading.current_thread() is threading.main_thread():
+        # Slurm and Docker stop a job with SIGTERM: leave as on Ctrl-C, with temporary files removed.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    # The heavy libraries are imported only now: after --help, and after their threads are limited.
+    if settings.level == "group":
+        limit_threads(running.omp_nthreads or running.nprocs or 1)
+        from edgewise.cli.group import group_level
+
+        return group_level(settings)
+    # One BLAS thread unless asked, so that not even the last digit depends on the machine's CPUs.
+    limit_threads(running.omp_nthreads or 1)
+    from edgewise.cli.participant import participant_level
+
+    return participant_level(settings)

@@ -1,0 +1,130 @@
+"""The participant level: every run, then the joins, then the reports."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from edgewise._version import __version__
+from edgewise.cli.console import log
+from edgewise.cli.dry_run import dry_run
+from edgewise.cli.footprint import megabytes
+from edgewise.cli.job import Job, Outcome, record_failure, run_job
+from edgewise.cli.job_list import discover, join_jobs, run_jobs
+from edgewise.cli.pool import Pool
+from edgewise.cli.progress import open_log, progress, summarise, tell
+from edgewise.errors import EdgewiseError
+from edgewise.io.atlas_choice import describe_atlas
+from edgewise.io.atomic import writing
+from edgewise.io.description import check_output, describe_dataset
+from edgewise.io.publish import withdraw
+from edgewise.io.status import read_statuses
+from edgewise.settings import Settings
+from edgewise.settings.running import Running
+from edgewise.workflows.engine import chosen_plugin
+
+_KILLED = "Its process was killed, most likely for lack of memory. Give the job more, or lower --nprocs."
+
+
+def participant_level(settings: Settings) -> int:
+    """Analyse the selected runs. Returns the exit code."""
+    chosen_plugin(settings.running)
+    found = discover(settings)
+    check_output(settings.output_dir, found.root)
+    jobs = run_jobs(found.runs, settings)
+    subjects = sorted({job.entities["sub"] for job in jobs})
+    if not settings.running.dry_run:
+        open_log(settings.output_dir)
+    log.info(
+        "edgewise %s: %d run(s) of %d subject(s) in %s", __version__, len(jobs), len(subjects), found.root
+    )
+    for note in found.notes:
+        log.info("%s", note)
+    for warning in _warnings(settings):
+        log.warning("%s", warning)
+    if settings.running.dry_run:
+        return dry_run(jobs)
+
+    describe_dataset(settings.output_dir, found.root)
+    for atlas in {atlas.label: atlas for job in jobs for atlas in job.atlases}.values():
+        describe_atlas(atlas, settings.output_dir)
+    pool, n_threads = share_out(settings.running, jobs)
+    with pool, _work_dir(settings.running) as work_dir:
+        outcomes = _run_all(jobs, pool, work_dir, n_threads)
+        joins = _joins(jobs, outcomes) if settings.joining.combine_runs else []
+        outcomes += _run_all(joins, pool, work_dir, n_threads)
+        _withdraw_outdated_joins(settings.output_dir, subjects)
+    return summarise(outcomes, len(jobs) + len(joins) - len(outcomes))
+
+
+def share_out(running: Running, jobs: Sequence[Job]) -> tuple[Pool, int]:
+    """The pool, and the threads of each of its workers. Their product is at most `--nprocs`."""
+    nprocs, memory = running.nprocs or 1, running.mem_mb or 0
+    if chosen_plugin(running)[0].endswith("MultiProc"):
+        return Pool(1, memory, 1), 1
+    needed = megabytes(next((job for job in jobs if not job.error), jobs[0]))
+    if needed > memory:
+        log.warning("A run may need %.0f MB, and %d MB are allowed. Runs go one at a time.", needed, memory)
+    n_workers = max(min(nprocs // (running.omp_nthreads or 1), len(jobs), int(memory // needed)), 1)
+    return Pool(n_workers, memory, running.omp_nthreads or 1), running.omp_nthreads or nprocs // n_workers
+
+
+def _run_all(jobs: Sequence[Job], pool: Pool, work_dir: Path, n_threads: int) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    told: set[str] = set()
+
+    def stop() -> bool:
+        wanted = jobs[0].settings.running.stop_on_first_crash
+        return wanted and any(outcome.status.status == "failed" for outcome in outcomes)
+
+    work = partial(run_job, work_dir=work_dir, n_threads=n_threads)
+    with progress("Runs", len(jobs)) as advance:
+        for job, outcome in pool.map(work, jobs, size=megabytes, stop=stop):
+            outcomes.append(
+                outcome or record_failure(job.status(), EdgewiseError(_KILLED), job.settings.output_dir)
+            )
+            tell(outcomes[-1], f"{len(outcomes)}/{len(jobs)}", told)
+            advance()
+    return outcomes
+
+
+def _joins(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Job]:
+    done = {outcome.status.source for outcome in outcomes if outcome.status.status == "done"}
+    joins = join_jobs([job for job in jobs if job.source in done])
+    taken = {job.source for job in jobs}
+    for join in joins:
+        if join.source in taken:
+            log.warning("The runs of %s are not combined: one of them has that very name.", join.source)
+    if not joins:
+        log.warning("--combine-runs found no finished runs that differ only in their run and dir entities.")
+    return [join for join in joins if join.source not in taken]
+
+
+def _withdraw_outdated_joins(output_dir: Path, subjects: Sequence[str]) -> None:
+    statuses = {status.source: status for status in read_statuses(output_dir, subjects)}
+    for join in statuses.values():
+        parts = [statuses.get(source) for source in join.combined]
+        current = all(part and part.status == "done" and part.shares_settings(join) for part in parts)
+        if parts and not (current and join.inputs == "+".join(part.inputs for part in parts if part)):
+            log.info("%s is removed: its runs have changed. --combine-runs makes it again.", join.source)
+            withdraw(join, output_dir)
+
+
+@contextmanager
+def _work_dir(running: Running) -> Iterator[Path]:
+    if running.work_dir:
+        with writing(running.work_dir):
+            running.work_dir.mkdir(parents=True, exist_ok=True)
+        yield running.work_dir.resolve()
+    else:
+        with tempfile.TemporaryDirectory(prefix="edgewise-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+
+
+def _warnings(settings: Settings) -> Iterator[str]:
+    if settings.multiplicity.warning:
+        yield settings.multiplicity.warning
+    maps = settings.maps
+    if maps.smoothing and not (maps.seeds or settings.task_glm.enabled):
+        yield "--smoothing acts only on the maps of --seeds and --task-glm, and neither was asked for."

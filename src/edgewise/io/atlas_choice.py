@@ -1,0 +1,110 @@
+"""The atlases that a run is analysed with, and their description in the output folder."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edgewise.errors import UsageError
+from edgewise.io.atlases import Atlas, atlas_label, load_atlas
+from edgewise.io.atomic import exclusive
+from edgewise.io.run import Run
+from edgewise.io.writers import write_json, write_table
+from edgewise.io.xcpd import read_xcpd_series
+from edgewise.settings.regions import Regions
+
+
+@dataclass(frozen=True)
+class AtlasChoice:
+    """An atlas as a workflow knows it. Nodes load it again from `spec`, a word of `--atlases`.
+
+    Attributes
+    ----------
+    checksum : SHA-256 of the file that defines the regions; of their names, for XCP-D's series.
+    identity : a digest that also covers the table of names and networks.
+    """
+
+    spec: str
+    label: str
+    checksum: str
+    identity: str
+    names: tuple[str, ...] = field(repr=False)
+    networks: tuple[str, ...] | None = field(repr=False)
+    centroids: Any = field(default=None, repr=False, compare=False)
+    description: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+
+def atlas_for_run(spec: str, datasets: Sequence[str], run: Run) -> Atlas:
+    """Load an atlas, or refuse it if it does not suit the run's space and format."""
+    return load_atlas(spec, datasets, space=run.entity("space") or "native", cifti=run.is_cifti)
+
+
+def check_labels(regions: Regions) -> None:
+    """Refuse two atlases that would write the same files."""
+    first: dict[str, str] = {}
+    for spec in regions.atlases:
+        label = atlas_label(spec)
+        if first.setdefault(label.casefold(), spec) != spec:
+            raise UsageError(
+                f"{first[label.casefold()]} and {spec} would both be written as atlas-{label}. Copy one, with "
+                "its table, to a name with another atlas- entity."
+            )
+
+
+def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
+    if run.series:
+        series = read_xcpd_series(run, spec)
+        checksum = _digest(series.names)
+        description = {"Name": spec, "Description": "Regions whose series XCP-D extracted."}
+        return AtlasChoice(spec, spec, checksum, checksum, series.names, series.networks, None, description)
+    atlas = atlas_for_run(spec, datasets, run)
+    description = {
+        "Name": atlas.label,
+        "Description": f"{len(atlas.names)} regions, defined as {atlas.kind}.",
+        "Files": [path.name for path in atlas.sources],
+        **({"ReferencesAndLinks": [atlas.citation]} if atlas.citation else {}),
+    }
+    identity = _digest((atlas.checksum, atlas.ids, atlas.names, atlas.networks))
+    return AtlasChoice(
+        spec,
+        atlas.label,
+        atlas.checksum,
+        identity,
+        atlas.names,
+        atlas.networks,
+        atlas.centroids,
+        description | {"RegionIds": atlas.ids},
+    )
+
+
+def node_table_name(label: str) -> str:
+    return f"atlas-{label}_dseg.tsv"
+
+
+def describe_atlas(choice: AtlasChoice, output_dir: Path) -> None:
+    """Write the atlas's description, and the table of its regions in the order of the matrices."""
+    n_regions, description = len(choice.names), dict(choice.description)
+    centroids = np.full((n_regions, 3), np.nan) if choice.centroids is None else choice.centroids
+    table = pd.DataFrame(
+        {
+            "index": description.pop("RegionIds", range(1, n_regions + 1)),
+            "name": choice.names,
+            "network": choice.networks or [None] * n_regions,
+            **dict(zip("xyz", np.round(centroids, 2).T, strict=True)),
+        }
+    )
+    description |= {"License": "See the atlas's own terms.", "Checksum": choice.checksum}
+    path = output_dir / node_table_name(choice.label)
+    with exclusive(output_dir):
+        write_json(output_dir / f"atlas-{choice.label}_description.json", description)
+        write_table(path, table)
+        sidecar = {"Description": "The regions in the order of the matrices, with their centroids in mm."}
+        write_json(path.with_suffix(".json"), sidecar | {"Sources": [], "AtlasChecksum": choice.checksum})
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()

@@ -1,0 +1,118 @@
+"""The part of a graph that follows one atlas's cleaned series, wherever they came from."""
+
+from dataclasses import replace
+
+from nipype import Node, Workflow
+
+from edgewise.interfaces.connectivity import Connectivity, Pearson
+from edgewise.interfaces.dynamic_tests import DynamicTests
+from edgewise.interfaces.dynamics import Dynamics
+from edgewise.interfaces.graphs import Graphs
+from edgewise.interfaces.multiplicity import Correction
+from edgewise.interfaces.series_tables import SeriesTables
+from edgewise.io.atlas_choice import AtlasChoice, node_table_name
+from edgewise.io.stage import Provenance
+from edgewise.settings import Settings
+from edgewise.workflows.wiring import add_step
+
+
+def atlas_provenance(provenance: Provenance, atlas: AtlasChoice, settings: Settings) -> Provenance:
+    """Names the atlas, and none of the others: adding one then reruns no node."""
+    facts = {
+        "Atlas": atlas.label,
+        "AtlasChecksum": atlas.checksum,
+        "NodeFiles": (f"bids::{node_table_name(atlas.label)}",),
+    }
+    named = replace(provenance, stem=f"{provenance.stem}_atlas-{atlas.label}", facts=tuple(facts.items()))
+    return named.shaped_by(replace(settings.regions, atlases=(atlas.spec,)))
+
+
+def node_prefix(atlas: AtlasChoice) -> str:
+    """Starts the names of an atlas's nodes, and so gives an edited atlas new work folders."""
+    return f"{atlas.label.replace('+', '_')}_{atlas.identity[:6]}"
+
+
+def add_connectome(
+    workflow: Workflow,
+    cleaned: Node,
+    atlas: AtlasChoice,
+    provenance: Provenance,
+    settings: Settings,
+    n_threads: int,
+) -> list[Node]:
+    """Add correlation, each method's test and corrections, and graphs. Returns the nodes that stage matrices."""
+    prefix = node_prefix(atlas)
+    series = add_step(workflow, f"{prefix}_tables", SeriesTables, provenance, series=cleaned)
+    matrices = [add_step(workflow, f"{prefix}_pearson", Pearson, provenance, series=series)]
+    for method in settings.methods.methods:
+        methods = replace(settings.methods, methods=(method,))
+        tested = provenance.shaped_by(methods)
+        corrected = tested.shaped_by(settings.multiplicity)
+        scales = list(settings.wavelets.wavelet_scales)
+        shared = {"series": series, "method": method, "methods": methods, "wavelet_scales": scales}
+        test = add_step(workflow, f"{prefix}_{method}_connectivity", Connectivity, tested, **shared)
+        adjusted = add_step(
+            workflow,
+            f"{prefix}_{method}_multiplicity",
+            Correction,
+            corrected,
+            test=test,
+            multiplicity=settings.multiplicity,
+            n_threads=n_threads,
+            **shared,
+        )
+        matrices += [test, adjusted]
+        if settings.graphs.enabled:
+            add_step(
+                workflow,
+                f"{prefix}_{method}_graphs",
+                Graphs,
+                corrected.shaped_by(settings.graphs),
+                test=test,
+                adjusted=adjusted,
+                series=series,
+                method=method,
+                multiplicity=settings.multiplicity,
+                graphs=settings.graphs,
+            )
+    return matrices
+
+
+def add_dynamics(
+    workflow: Workflow,
+    cleaned: Node,
+    atlas: AtlasChoice,
+    provenance: Provenance,
+    settings: Settings,
+    n_threads: int,
+    voxels: Node | None = None,
+) -> None:
+    """Add the dynamic bands, and their tests in a node of their own, so that a new alpha keeps the bootstrap."""
+    dynamics, denoising, scales = settings.dynamics, settings.denoising, settings.wavelets.wavelet_scales
+    if dynamics.dynamic == "none":
+        return
+    resampling = {"n_boot": settings.multiplicity.n_boot, "random_seed": settings.methods.random_seed}
+    provenance = provenance.shaped_by(dynamics, resampling)
+    high_pass = 0.0 if denoising.disable_bandpass_filter else denoising.lower_bpf
+    bands = add_step(
+        workflow,
+        f"{node_prefix(atlas)}_dynamics",
+        Dynamics,
+        provenance,
+        series=cleaned,
+        settings=dynamics,
+        high_pass=high_pass if denoising in provenance.settings and not scales else None,
+        wavelet_scales=list(scales),
+        pairs_file=dynamics.dynamic_pairs and str(dynamics.dynamic_pairs.absolute()),
+        voxels=voxels if dynamics.equalised else None,
+        n_threads=n_threads,
+        **resampling,
+    )
+    add_step(
+        workflow,
+        f"{node_prefix(atlas)}_dynamic_tests",
+        DynamicTests,
+        provenance.shaped_by(settings.multiplicity),
+        dynamics=bands,
+        multiplicity=settings.multiplicity,
+    )
