@@ -2,7 +2,53 @@
 
 from dataclasses import dataclass
 
+from edgewise.settings.option import Number, option
+
 
 @dataclass(frozen=True)
 class TaskGlm:
     """Task regression"""
+
+    task_glm: bool = option(
+        False, "Test each voxel's response to the events of the raw dataset, which --datasets names.", bool
+    )
+    task_contrasts: tuple[str, ...] = option(
+        (),
+        "Contrasts, each in quotes, such as 'face - house', 'faces = face - (house + chair)/2', or "
+        "'face; house' to test several together. Implies --task-glm. If unset, each condition and "
+        "all together.",
+        many=True,
+        metavar="CONTRAST",
+    )
+    task_column: str | None = option(
+        None, "The column of the events that names their conditions; trial_type if unset.", metavar="COLUMN"
+    )
+    task_hrf: str = option(
+        "spm",
+        "The haemodynamic response. A derivative is fitted but not tested.",
+        choices=("spm", "spm+derivative", "glover", "glover+derivative"),
+    )
+    task_high_pass: float = option(
+        1 / 128,
+        "Cosine drift terms take out what is slower than this; 0 is off. The regression uses no band-pass.",
+        Number(float),
+        metavar="HZ",
+    )
+    slice_time_ref: float | None = option(
+        None,
+        "The moment that a frame stands for, as a share of TR. If unset, the sidecar's StartTime, else 0.5.",
+        Number(float, 0, 1),
+        metavar="SHARE",
+    )
+    task_noise: str = option("oscillator", "The model of each voxel's noise.", choices=("oscillator", "ar1"))
+    task_inference: str = option(
+        "averaged",
+        "averaged allows for the uncertainty of the fitted noise. exact and closed-form take the best fit as "
+        "true, as Kruggel et al. do, and give more false positives.",
+        choices=("averaged", "exact", "closed-form"),
+    )
+
+    @property
+    def enabled(self) -> bool:
+        """Whether the regression is asked for."""
+        return self.task_glm or bool(self.task_contrasts)
