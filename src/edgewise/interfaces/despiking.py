@@ -46,7 +46,7 @@ class Despike(Step):
         lost = 1 - result.signal_fraction[kept].mean()
         if lost > _HEAVY_LOSS:
             stage.note(
-                f"Despiking removed {lost:.0%} of the wavelet coefficients, which is likely to include signal. "
+                f"Despiking removed {lost:.0%} of the wavelet coefficients, and probably signal too. "
                 "Look at the run, and leave --despike-threshold and --despike-multiplier at their defaults."
             )
         file = stage.folder / "voxels.npy"
@@ -81,7 +81,7 @@ class Despike(Step):
             censored=~kept,
             multiplier=settings.despike_multiplier,
             threshold=threshold and threshold * self._median_intensity(values, kept) / _CLASSIC_MEDIAN,
-            bridge=settings.despike == "wavelet",
+            published=settings.despike == "chains",
             wavelet=settings.wavelet,
             boundary=settings.wavelet_boundary,
             keep_lost=self.inputs.keep_lost,
@@ -94,7 +94,7 @@ class Despike(Step):
         median = float(np.median(values.mean(axis=0, where=kept[:, None], dtype=np.float64)))
         if median <= np.median(values[kept, :: max(1, values.shape[1] // _SAMPLE)].std(axis=0)):
             raise BadDataError(
-                f"{self.inputs.run.bold} has a median intensity of {median:.3g}, so it seems to have been centred, "
-                "and an absolute threshold has no scale. Use --despike-threshold auto."
+                f"{self.inputs.run.bold} has a median intensity of {median:.3g}, so it seems to have been "
+                "centred, and an absolute threshold has no scale. Use --despike-threshold auto."
             )
         return median

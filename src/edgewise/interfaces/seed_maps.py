@@ -105,8 +105,8 @@ class SeedMaps(Step):
             stage.note(note)
         if not placed:
             raise BadDataError(
-                f"{self.inputs.run.bold} holds none of the seeds. {' '.join(missed[:3])} Check that they are in "
-                "the run's space and field of view."
+                f"{self.inputs.run.bold} holds none of the seeds. {' '.join(missed[:3])} Check that they "
+                "are in the run's space and field of view."
             )
         return placed
 
@@ -187,7 +187,7 @@ class _Writer:
         }
         counts = {"VoxelsTested": np.isfinite(p).sum(), "VoxelsSignificant": (p <= alpha).sum()}
         for stat, (values, description) in maps.items():
-            # float32 would flush p under 1e-45 to zero, and a zero outside the mask would read as significant.
+            # float32 would flush p under 1e-45 to zero, and zeros outside the mask would seem significant.
             layout = {"fill": np.nan, "dtype": np.float64} if stat.startswith("p") else {}
             facts = {"Method": method, "Correction": correction, **counts}
             self._image(seed, f"stat-{stat}_desc-{method}", values, description, facts, **layout)

@@ -25,8 +25,8 @@ class Wavelets:
 
     despike: str = option(
         "wavelet",
-        "Remove transients from each voxel first. 'chains' is the published algorithm; 'wavelet' also bridges "
-        "the frames where it finds a spike, and leaves much less of it.",
+        "Remove transients from each voxel first. 'chains' is the published algorithm; 'wavelet' adds two "
+        "steps to it, which leave less of a spike and more of a task response.",
         choices=("wavelet", "chains", "none"),
     )
     despike_threshold: float | None = option(

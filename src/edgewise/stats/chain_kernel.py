@@ -1,7 +1,7 @@
 """The compiled core of despiking.
 
-Series go through in blocks of `LANES`, stored frames x lanes and flattened, so that a shift in time is a shift
-of one long vector. Only plain loops are used: array expressions would multiply the time of the first compilation.
+Series go through in blocks of `LANES`, stored frames x lanes and flattened, so that a shift in time is a
+shift of one long vector. Only plain loops are used: array expressions are slow to compile.
 """
 
 from typing import NamedTuple
@@ -86,7 +86,7 @@ def _half_reach(magnitudes: Ints, bound: int, n_kept: int) -> bool:
 def _largest_median(bits: Ints, lane: int, times: Ints, magnitudes: Ints) -> float:
     """A series' largest median|W_j| over the first scales; of two middle values, the upper.
 
-    Positive floats sort as their bits do, so the median is found bit by bit, by counting and without branches.
+    Positive floats sort as their bits do, so the median is found bit by bit, by counting alone.
     """
     largest = np.int64(0)
     for scale in range(min(len(bits), NOISE_SCALES)):
@@ -128,18 +128,24 @@ def _find_peaks(details: Floats, limits: Floats, signs: Ints, found: Ints) -> in
 
 
 @_helper
-def _keep_chains(signs: Ints, found: Ints, n_found: int, chains: Ints) -> int:
-    """List the peaks that have a like-signed one close by at a neighbouring scale, and clear `signs`."""
+def _keep_chains(signs: Ints, found: Ints, n_found: int, root_scales: int, chains: Ints) -> int:
+    """List the peaks that have a like-signed one close by at a neighbouring scale, and clear `signs`.
+
+    Beyond the first `root_scales`, only a link down to a chain counts. `found` runs from fine to coarse, so
+    it is enough to strike out each peak that fails.
+    """
     size, n_chained = signs.shape[1], 0
     for k in range(n_found):
         scale, at, linked = found[k] // size, found[k] % size, False
-        for other in range(scale - 1, scale + 2, 2):
+        for other in range(scale - 1, scale + 2 if scale < root_scales else scale, 2):
             if 0 <= other < len(signs):
                 for shift in range(-REACH, REACH + 1):
                     linked |= signs[other, _wrap(at + shift * LANES, size)] == signs[scale, at]
         if linked:
             chains[n_chained] = found[k]
             n_chained += 1
+        else:
+            signs[scale, at] = 0
     for k in range(n_found):
         signs[found[k] // size, found[k] % size] = 0
     return n_chained
@@ -152,6 +158,7 @@ def find_noise(
     high: Floats,
     delays: Ints,
     times: Ints,
+    root_scales: int,
     per_median: float,
     thresholds: Floats,
     noise: Floats,
@@ -160,9 +167,10 @@ def find_noise(
 ) -> None:
     """Write the part of float32 frames x series that lies in chains to `noise`, which starts as zeros.
 
-    Where `per_median` is above zero, `thresholds` are first set to that many times the largest median over the
-    kept `times`. Bit j-1 of `lost` is set at each noise coefficient of scale j. Scratch space for twice as
-    many coefficients as frames means the reflection boundary.
+    Where `per_median` is above zero, `thresholds` are first set to that many times the largest median over
+    the kept `times`. A chain must reach down to one of the first `root_scales`. Bit j-1 of `lost` is set at
+    each noise coefficient of scale j. Scratch space for twice as many coefficients as frames means the
+    reflection boundary.
     """
     details, work, signs, lists, magnitudes, limits, columns = scratch
     n_frames, n_series = values.shape
@@ -190,7 +198,8 @@ def find_noise(
             limits[lane] = thresholds[first + lane] if lane < width else np.inf
             columns[lane] = -1
         chains = lists[1]
-        n_chained = _keep_chains(signs, lists[0], _find_peaks(details, limits, signs, lists[0]), chains)
+        n_found = _find_peaks(details, limits, signs, lists[0])
+        n_chained = _keep_chains(signs, lists[0], n_found, root_scales, chains)
         if not n_chained:
             continue
 

@@ -13,6 +13,7 @@ from edgewise.stats.wavelet_bank import FilterBank, is_reflected
 from edgewise.stats.wavelet_df import counted_coefficients, scale_df
 
 _CHUNK = 496  # not a power of two, whose rows would all fall in the same cache sets
+_ROOT_SCALES = 2
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 
 
@@ -44,7 +45,7 @@ def despike(
     censored: ArrayLike | None = None,
     multiplier: float = 3.0,
     threshold: float | None = None,
-    bridge: bool = True,
+    published: bool = False,
     wavelet: str = "db4",
     boundary: str = "reflection",
     keep_lost: bool = False,
@@ -58,6 +59,11 @@ def despike(
     are noise, and are taken out. Scale j keeps max((N - censored - noise coefficients)/2^j, 1) df.
     A series without noise, or that is constant or not finite, comes back unchanged.
 
+    There are two additions to the paper. A chain must reach down to scale 1 or 2, as an abrupt artefact's
+    does and a haemodynamic response's seldom does. And as chains hold only the fast part of a spike, frames
+    where the noise peaks above the threshold are bridged by a line and lost at every scale, and the series is
+    searched once more.
+
     Parameters
     ----------
     x : frames x series. float32 stays float32; the transform is in float32 in any case.
@@ -66,9 +72,7 @@ def despike(
     multiplier : a series' threshold is this many times the largest median|W_j|/0.6745 of scales 1 to 4.
     threshold : one absolute threshold instead, in the units of `x`. The paper's is 10, for smoothed images
         scaled to a median of 1000; on noisier data it removes much of the signal.
-    bridge : chains hold only the fast part of a spike. So where the noise peaks above the threshold in time,
-        replace those frames by a line, count them as noise at every scale, and search the series once more.
-        False is the published algorithm.
+    published : leave out the two additions.
     wavelet : an orthogonal wavelet of PyWavelets.
     boundary : "reflection", or "periodic", whose wrapped coefficients do not count as df.
     keep_lost : also return which coefficients were lost.
@@ -86,7 +90,7 @@ def despike(
     kept = _kept_frames(signal, censored)
     counted, span = counted_coefficients(kept, wavelet, boundary), kept_span(kept)
     bank = FilterBank.named(wavelet)
-    search = _Search(bank, bank.delays(len(counted)), is_reflected(boundary), kept[span], bridge)
+    search = _Search(bank, bank.delays(len(counted)), is_reflected(boundary), kept[span], published)
     df = np.empty((len(counted), signal.shape[1]))
     all_lost = np.full(signal.shape, search.every_scale, dtype=np.uint16) if keep_lost else None
 
@@ -116,7 +120,7 @@ class _Search:
     delays: Ints
     reflected: bool
     kept: Bools
-    bridge: bool
+    published: bool
 
     @property
     def every_scale(self) -> int:
@@ -134,7 +138,7 @@ class _Search:
         values[:, ~usable] = 0
         thresholds = np.full(len(usable), threshold or 0, dtype=np.float32)
         noise, lost = self._chains(values, thresholds, 0 if threshold else multiplier / _MEDIAN_OF_ABS_NORMAL)
-        if self.bridge:
+        if not self.published:
             mended, bridged = values.copy(), np.zeros(values.shape, dtype=bool)
             bridge_spikes(mended, noise, thresholds, self.kept, bridged)
             again = np.flatnonzero(bridged.any(axis=0))
@@ -153,7 +157,10 @@ class _Search:
         low, high = self.bank.low.astype(np.float32), self.bank.high.astype(np.float32)
         times = np.flatnonzero(self.kept)
         scratch = Scratch.allocate(len(self.delays), len(values) * (1 + self.reflected), len(times))
-        find_noise(values, low, high, self.delays, times, float(per_median), thresholds, noise, lost, scratch)
+        roots = len(self.delays) if self.published else _ROOT_SCALES
+        find_noise(
+            values, low, high, self.delays, times, roots, float(per_median), thresholds, noise, lost, scratch
+        )
         return noise, lost
 
 

@@ -13,7 +13,7 @@ def kept_span(kept: Bools) -> slice:
 
 
 def fill_gaps(values: Floats, kept: Bools) -> None:
-    """Overwrite the rows that are not kept with a line between their kept neighbours. Both ends must be kept."""
+    """Overwrite rows that are not kept with a line between their neighbours. Both ends must be kept."""
     times, gaps = np.flatnonzero(kept), np.flatnonzero(~kept)
     following = np.searchsorted(times, gaps)
     before, after = times[following - 1], times[following]

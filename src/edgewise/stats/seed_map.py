@@ -76,7 +76,7 @@ def seed_map(
     values = np.asanyarray(voxels)
     if values.ndim != 2 or np.ndim(seed) not in (1, 2) or np.shape(seed)[0] != len(values):
         raise ValueError(
-            f"Expected a seed and frames x voxels of the same length, not shapes {np.shape(seed)} and {values.shape}."
+            f"Expected a seed and frames x voxels of one length, not {np.shape(seed)} and {values.shape}."
         )
     seeds, timeline = kept_frames(np.reshape(seed, (len(values), -1)), denoiser)
     rows = timeline.times if len(values) == timeline.n_frames else np.arange(len(values))

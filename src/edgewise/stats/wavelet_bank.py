@@ -29,7 +29,7 @@ class FilterBank:
         """The bank of an orthogonal wavelet of PyWavelets."""
         if not any(name in pywt.wavelist(family) for family in _FAMILIES):
             raise UsageError(
-                f"{name!r} is not an orthogonal wavelet. Use haar, db1 to db38, sym2 to sym20 or coif1 to coif17."
+                f"{name!r} is not an orthogonal wavelet. Use haar, db1-db38, sym2-sym20 or coif1-coif17."
             )
         wavelet = pywt.Wavelet(name)
         return cls(name, np.array(wavelet.dec_lo) / np.sqrt(2), np.array(wavelet.dec_hi) / np.sqrt(2))
@@ -49,7 +49,7 @@ class FilterBank:
         return (2**scale - 1) * (len(self.low) - 1) + 1
 
     def gains(self, frequencies: Floats, n_scales: int) -> Floats:
-        """The share of power at each frequency (cycles a frame) that each scale takes, and last the smooth."""
+        """The share of power at each frequency (cycles a frame) in each scale, and last in the smooth."""
         smooth, shares = np.ones(len(frequencies)), []
         for level in range(n_scales):
             waves = np.exp(2j * np.pi * 2**level * np.outer(np.arange(len(self.low)), frequencies))

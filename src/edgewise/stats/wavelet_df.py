@@ -35,18 +35,18 @@ def df_in_use(df: Floats | None, scales: Sequence[int], series: Floats, timeline
     Parameters
     ----------
     df : scales x series, as `despike` gives; None counts the kept frames, with nothing lost to spikes.
-    scales : those that the series were band-passed to. Their df add up.
-    series : the cleaned kept frames x series. Without `scales`, their share of variance v_j at each scale
-        decides how far it is in use: df = 1 / Σ (v_j² / df_j), which is Σ df_j for white noise.
+    scales : those that the series were band-passed to, if any.
+    series : the cleaned kept frames x series.
     timeline : where the kept frames sit in time.
+
+    Notes
+    -----
+    With v_j the series' share of variance among the scales in use, df = 1 / Σ (v_j² / df_j). For a flat
+    spectrum that is the paper's Σ df_j. For any other it is less, and BOLD's spectrum falls.
     """
     if df is None:
         df = scale_df(counted_coefficients(timeline.kept, "db4", "reflection"))
-    if len(scales):
-        if max(scales) > len(df) or min(scales) < 1:
-            raise ValueError(f"There are df for scales 1 to {len(df)}, not for {list(scales)}.")
-        return df[np.unique(scales) - 1].sum(axis=0) + np.zeros(series.shape[1])
-    return weighted_df(df, scale_shares(series, timeline, len(df)))
+    return weighted_df(df, scale_shares(series, timeline, len(df)), scales)
 
 
 def scale_shares(series: Floats, timeline: Timeline, n_scales: int) -> Floats:
@@ -60,6 +60,10 @@ def scale_shares(series: Floats, timeline: Timeline, n_scales: int) -> Floats:
         return energy / energy.sum(axis=0)
 
 
-def weighted_df(df: Floats, shares: Floats) -> Floats:
-    """1 / Σ (v_j² / df_j). What lies below the last scale has as wide a band as it, and so its df."""
-    return 1 / (shares**2 / np.vstack([df, df[-1:]])).sum(axis=0)
+def weighted_df(df: Floats, shares: Floats, scales: Sequence[int] = ()) -> Floats:
+    """1 / Σ (v_j² / df_j) over `scales`, by default all, with the shares v_j scaled to sum to 1."""
+    if not set(scales) <= set(range(1, len(df) + 1)):
+        raise ValueError(f"There are df for scales 1 to {len(df)}, not for {list(scales)}.")
+    # What lies below the last scale has as wide a band as it, and so its df.
+    bands, used = np.vstack([df, df[-1:]]), np.unique(scales) - 1 if len(scales) else np.s_[:]
+    return shares[used].sum(axis=0) ** 2 / (shares[used] ** 2 / bands[used]).sum(axis=0)

@@ -1,0 +1,23 @@
+"""Artefacts of known shape, to add to clean series."""
+
+import numpy as np
+
+from edgewise.stats.arrays import Floats
+
+KINDS = ("spike", "2 frames", "5 frames", "burst", "step")
+_WIDTHS = {"spike": 1, "2 frames": 2, "5 frames": 5, "burst": 8}
+
+
+def artefact(kind: str, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+    """Frames x series of height 1: three events at the same frames in every series, or one step.
+
+    A burst is eight frames of white noise, each series' own. The other kinds are the same in all series.
+    """
+    values = np.zeros(shape)
+    if kind == "step":
+        values[shape[0] // 2 :] = 1
+        return values - values.mean(axis=0)
+    for share in (0.2, 0.5, 0.77):
+        frames = values[round(share * shape[0]) :][: _WIDTHS[kind]]
+        frames[:] = rng.standard_normal(frames.shape) if kind == "burst" else 1
+    return values
