@@ -148,6 +148,7 @@ def wrong_checksum(content):
         (lambda content: b"<html>Not found</html>", "not a NIfTI"),
         (lambda content: content[:70] + b"\x63\x00" + content[72:], "data type"),
         (lambda content: content[:280] + bytes(48) + content[328:], "place the voxels"),
+        (lambda content: content[:283] + b"\x7f" + content[284:], "place the voxels"),
     ],
 )
 def test_a_damaged_file_is_named_with_its_cause(tmp_path, mask, spoil, cause):

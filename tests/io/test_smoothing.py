@@ -35,6 +35,12 @@ def test_a_point_falls_to_half_at_half_the_width():
     assert spread[22] / spread[20] == pytest.approx(0.5, rel=1e-5)
 
 
+def test_a_nan_does_not_spread():
+    values = np.full((1, WHOLE_GRID.n_voxels), 3.0)
+    values[0, 50] = np.nan
+    assert_allclose(smooth(values, WHOLE_GRID, 6), values, rtol=1e-5)
+
+
 def test_a_surface_is_refused_unless_the_width_is_zero():
     grid = SurfaceGrid(BrainModelAxis.from_mask(np.ones(3), "CortexLeft"), np.arange(3))
     assert_array_equal(smooth(np.eye(3), grid, 0), np.eye(3))

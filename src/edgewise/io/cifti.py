@@ -6,6 +6,7 @@ from typing import Any
 from xml.parsers.expat import ExpatError
 
 import numpy as np
+from nibabel.affines import apply_affine
 from nibabel.cifti2 import BrainModelAxis, Cifti2HeaderError
 
 from edgewise.errors import BadDataError
@@ -27,11 +28,12 @@ def read_axes(image: NiftiFile) -> tuple[Any, BrainModelAxis]:
         with warnings.catch_warnings(action="ignore"):
             header = extension.get_content()
             rows, columns = header.get_axis(0), header.get_axis(1)
-    except (ExpatError, Cifti2HeaderError, ValueError, KeyError, TypeError, IndexError) as error:
+            described = len(rows), len(columns)
+    except (ExpatError, Cifti2HeaderError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise damaged(image.path, f"its CIFTI header is corrupt ({error})") from error
     if not isinstance(columns, BrainModelAxis):
         raise BadDataError(f"{image.path} holds parcels. Give a dense file: a dtseries, dlabel or dscalar.")
-    if (len(rows), len(columns)) != image.dimensions[4:]:
+    if described != image.dimensions[4:]:
         raise damaged(
             image.path, f"its header describes {len(rows)} x {len(columns)} values, unlike its data"
         )
@@ -60,7 +62,7 @@ def matching_columns(axis: BrainModelAxis, grid: SurfaceGrid, source: Path | str
         columns[wanted] = _look_up(axis.vertex[wanted], usable.vertex[present], present)
     wanted, present = axis.volume_mask, np.flatnonzero(usable.volume_mask)
     if wanted.any() and len(present):
-        ijk = nearest_voxels(axis.voxel[wanted] @ axis.affine[:3, :3].T + axis.affine[:3, 3], usable.affine)
+        ijk = nearest_voxels(apply_affine(axis.affine, axis.voxel[wanted]), usable.affine)
         inside = ((ijk >= 0) & (ijk < usable.volume_shape)).all(axis=1)
         keys, known = (
             np.ravel_multi_index(tuple(voxels.T), usable.volume_shape, mode="clip")

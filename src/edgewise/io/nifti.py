@@ -27,12 +27,20 @@ from edgewise.stats.arrays import Floats
 _GZIP_MAGIC = b"\x1f\x8b"
 _DEFLATE_BEST_RATIO = 1032
 _LARGEST_HEADER = 2**28
+_FINEST, _FURTHEST = 1e-3, 1e5  # mm
 _HEADER_CLASSES = {
     struct.pack(f"{order}i", kind.sizeof_hdr): kind
     for kind in (nib.Nifti1Header, nib.Nifti2Header)
     for order in "<>"
 }
-_READ_ERRORS = (OSError, EOFError, ValueError, isal_zlib.error, HeaderDataError, WrapStructError)
+_READ_ERRORS: tuple[Any, ...] = (
+    OSError,
+    EOFError,
+    ValueError,
+    isal_zlib.error,
+    HeaderDataError,
+    WrapStructError,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +69,9 @@ class NiftiFile:
     @property
     def affine(self) -> Floats:
         """From voxel indices to mm."""
-        with _reading(self.path):
+        with _reading(self.path), np.errstate(invalid="ignore"):
             affine = self.header.get_best_affine()
-        if not np.isfinite(affine).all() or abs(np.linalg.det(affine)) < 1e-12:
+        if not (abs(affine) < _FURTHEST).all() or np.linalg.svdvals(affine[:3, :3]).min() < _FINEST:
             raise damaged(self.path, "its header does not place the voxels in space")
         return affine
 

@@ -16,7 +16,8 @@ def smooth(values: Floats, grid: Grid, fwhm: float, *, out: Floats | None = None
     """Smooth frames x voxels with a Gaussian whose full width at half maximum is `fwhm` mm.
 
     Each voxel becomes a weighted mean of usable voxels alone, G(m x) / G(m) for the mask m, so the edge of
-    the brain is not darkened and nothing leaks in from outside. One volume is in memory at a time.
+    the brain is not darkened and nothing leaks in from outside. A NaN stays NaN and does not spread.
+    One volume is in memory at a time.
 
     Parameters
     ----------
@@ -48,7 +49,11 @@ def smooth(values: Floats, grid: Grid, fwhm: float, *, out: Floats | None = None
 
     reach = blurred(1.0)
     for frame, row in enumerate(values):
-        out[frame] = blurred(row) / reach
+        if (finite := np.isfinite(row)).all():
+            out[frame] = blurred(row) / reach
+        else:
+            total, mass = blurred(np.where(finite, row, 0)), blurred(finite.astype(np.float32))
+            out[frame] = total / np.where(finite, mass, np.nan)
     return out
 
 

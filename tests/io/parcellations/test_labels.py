@@ -109,8 +109,8 @@ def test_an_atlas_beside_the_field_of_view_covers_nothing(tmp_path):
         (None, np.zeros(SHAPE, np.int16), "has no region"),
         (
             None,
-            np.arange(1, 10**6 + 1, dtype=np.int32).reshape(100, 100, 100),
-            "1,000,000 regions, above the limit",
+            np.arange(1, 8001, dtype=np.int32).reshape(20, 20, 20),
+            "8,000 regions, above the limit",
         ),
     ],
 )

@@ -45,6 +45,7 @@ def test_coordinate_tables_read_alike(tmp_path, text):
         ("x,y,z,r\n1,2,3,1e9\n", "radius must be"),
         ("x,y,z\n1e30,2,3\n", "must be in mm"),
         ("x,y,z\n" + "1,2,3\n" * 5001, "5,001 regions, above the limit"),
+        ("1,2,3\n" * 100_000, "100,000 regions, above the limit"),
     ],
     ids=lambda value: value[:20],
 )

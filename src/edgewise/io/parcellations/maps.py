@@ -17,7 +17,7 @@ from edgewise.io.nifti import NiftiFile, open_nifti
 from edgewise.io.parcellations.model import Atlas, Members, RegionTable
 from edgewise.io.parcellations.overlay import overlay, surface_grid
 from edgewise.io.parcellations.region_tables import read_labels
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class MapFile:
         image = open_nifti(self.source)
         if image.is_cifti:
             columns = matching_columns(read_axes(image)[1], surface_grid(grid, self.source), self.source)
-            places = np.arange(len(columns))
+            places: Ints = np.arange(len(columns))
         else:
             shape = image.volume_shape
             numbered = np.arange(1, math.prod(shape) + 1, dtype=np.int32).reshape(shape, order="F")

@@ -1,6 +1,8 @@
 """Tables of labels and of coordinates, in the layouts that atlases come with."""
 
+import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from edgewise.errors import BadDataError
 from edgewise.io import limits
 from edgewise.io.parcellations.model import RegionTable
 from edgewise.io.tables import find_column, is_numeric, numbers, read_table, require_column
+from edgewise.io.text import MAX_TEXT_BYTES
 from edgewise.stats.arrays import Floats
 
 _ID = (
@@ -57,6 +60,7 @@ class LabelRows:
 
 def read_labels(path: Path) -> LabelRows:
     """Read ids, names and networks. Without a header: an id, then a name, then anything."""
+    _refuse_absurd_length(path)
     table = read_table(path, expect=_KNOWN, header=None, na_words=False)
     limits.REGIONS.check(len(table) - 1, path)
     numeric = [column for column in table if is_numeric(table, column)]
@@ -76,6 +80,7 @@ def read_labels(path: Path) -> LabelRows:
 
 def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
     """Read regions, centres and radii (NaN where absent). Without a header: x, y, z, and perhaps a name."""
+    _refuse_absurd_length(path)
     axis_names = [name for names in _AXES.values() for name in names]
     table = read_table(
         path, expect=(*_KNOWN, *axis_names, *_RADIUS), header=None, min_columns=3, na_words=False
@@ -103,6 +108,15 @@ def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
         table[radius] = table[radius].mask(table[radius].str.casefold().isin(["n/a", "na"]))
         radii = numbers(table, radius, allow_missing=True)
     return RegionTable.of(ids, _texts(table, name_column), _networks(table)), centres, radii
+
+
+def _refuse_absurd_length(path: Path) -> None:
+    """Count the lines that hold text, which is far quicker than parsing a million of them."""
+    with suppress(OSError), path.open("rb") as stream:  # read_table says why a file cannot be read
+        content = stream.read(min(path.stat().st_size, MAX_TEXT_BYTES))
+        n_lines = sum(1 for _ in re.finditer(rb"\w[^\r\n]*", content))
+        if n_lines > 10 * limits.REGIONS.most:
+            limits.REGIONS.check(n_lines, path)
 
 
 def _id_and_name(table: pd.DataFrame) -> tuple[str | None, str | None]:

@@ -59,7 +59,7 @@ def sphere_atlas(label: str, regions: RegionTable, spheres: Spheres, *sources: P
 
 
 def _voxels_within(centre: Floats, radius: float, reach: Ints, affine: Floats) -> Ints:
-    steps = np.indices(2 * reach + 1).reshape(3, -1).T - reach
+    steps = np.indices((2 * reach + 1).tolist()).reshape(3, -1).T - reach
     voxels = nearest_voxels(centre, affine) + steps
     distances = np.linalg.norm(apply_affine(affine, voxels) - centre, axis=1)
     return voxels[(distances <= radius + _ROUNDING) | ~steps.any(axis=1)]
