@@ -101,5 +101,5 @@ def test_an_atlas_of_a_bids_dataset_is_found_by_name(tmp_path, image, table, pre
 
 
 def test_a_missing_dataset_is_named(tmp_path):
-    with pytest.raises(MissingInputError, match=r"no folder .*absent"):
+    with pytest.raises(MissingInputError, match="absent"):
         load_atlas("Mine", [str(tmp_path / "absent")])

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from edgewise.errors import MissingInputError, UsageError
+from edgewise.io.dataset_folder import dataset_folder
 from edgewise.io.parcellations import file_names
 from edgewise.io.parcellations.model import some
 
@@ -52,10 +53,7 @@ class Entry:
 def entries(datasets: Sequence[str]) -> Iterator[list[Entry]]:
     """The atlas files of each dataset, then TemplateFlow's."""
     for dataset in datasets:
-        root = Path(dataset if Path(dataset).exists() else dataset.split("=", 1)[-1]).expanduser()
-        if not root.is_dir():
-            raise MissingInputError(f"--datasets {dataset}: there is no folder {root}. Check the path.")
-        yield [Entry(path) for path in _atlas_files(root)]
+        yield [Entry(path) for path in _atlas_files(dataset_folder(dataset))]
     home = _templateflow_home()
     yield [Entry(path, True) for path in sorted({*_atlas_files(home), *_templateflow_index(home)})]
 
