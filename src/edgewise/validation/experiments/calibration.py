@@ -20,7 +20,7 @@ from edgewise.validation.real_data import load_series
 
 _STYLES = {"calibrated": ("#0072B2", "o"), "xdf": ("#E69F00", "s"), "naive": ("#777777", "^")}
 _MEASURES = {"percent_05": "% at p < 0.05", "ratio_001": "times nominal at p < 0.001", "power": "power, %"}
-_DRAWS = {150: 16, 300: 8, 600: 4, 1200: 3}
+_DRAWS = {150: 10, 300: 6, 600: 4, 1200: 3}
 _LEGEND = (
     "percent_05 is the percentage of edges between different subjects with p < 0.05, and ratio_001 the rate "
     "at p < 0.001 over nominal. power is the percentage found at p < 0.05 when one series is mixed into "
@@ -29,7 +29,7 @@ _LEGEND = (
 
 
 def run(conditions: Conditions) -> list[Finding]:
-    sources = [None, conditions.data] if conditions.data else [None]
+    sources = [conditions.data, None] if conditions.data else [None]
     return [*(_grid(data, conditions) for data in sources), _unknown_operator(conditions)]
 
 
