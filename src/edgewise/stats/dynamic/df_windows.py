@@ -26,8 +26,8 @@ class DfWindows:
     windows : each window's frames.
     frame_weights : the share of a clean frame's df that each input frame keeps, for `dynamic_connectivity`.
     mean_df : each window's df, averaged over the voxels.
-    df : windows x series.
-    worth : the df that one kept coefficient of each scale is worth, averaged over the series.
+    df : windows x series, each by its own spectrum.
+    worth : the df that one kept coefficient of each scale is worth in `mean_df` and the maps.
     """
 
     windows: Windows
@@ -82,10 +82,11 @@ def df_windows(
 
     Notes
     -----
-    A window's df is Σ_j u_j (its kept coefficients at scale j). With `scales`, u_j = 1/2^j for those and 0
-    for the rest. Otherwise u_j = 2^j v_j² / (Σ_k 2^k v_k²)² for the series' shares of variance v_j, which is
-    again 1/2^j for white noise. The paper equalises the signal fraction, in which all scales count alike;
-    here a frame's weight is its df, so that `mean_df` varies by less than one frame's.
+    A window's df is Σ_j u_j (its kept coefficients at scale j). A series with the shares of variance v_j in
+    the scales in use has u_j = 2^j v_j² / (Σ_k 2^k v_k²)², which for white noise is the paper's 1/2^j.
+    `mean_df` and the maps take the paper's 1/2^j for `scales`, and without `scales` the series' mean u_j. The
+    paper equalises the signal fraction, in which all scales count alike; here a frame's weight is its df, so
+    that `mean_df` varies by less than one frame's.
 
     References
     ----------
@@ -95,9 +96,12 @@ def df_windows(
     usable = varies(values)
     if not usable.any():
         raise ValueError("Every series is constant or missing.")
+    levels = np.arange(1, n_scales + 1)
+    if not set(scales) <= set(levels):
+        raise ValueError(f"There are scales 1 to {n_scales}, not {list(scales)}.")
     worth = np.full((n_scales, values.shape[1]), np.nan)
     worth[:, usable] = _worth(values[:, usable], timeline, n_scales, scales)
-    mean_worth = worth[:, usable].mean(axis=1)
+    mean_worth = np.isin(levels, scales) * 0.5**levels if len(scales) else worth[:, usable].mean(axis=1)
     by_series = np.tile(worth.sum(axis=0), (timeline.n_kept, 1))
     overall = np.full(timeline.n_kept, mean_worth.sum())
     if lost is not None:
@@ -124,12 +128,10 @@ def _bits(codes: Ints, n_scales: int) -> Floats:
 
 def _worth(series: Floats, timeline: Timeline, n_scales: int, scales: Sequence[int]) -> Floats:
     """Scales x series: the df of one coefficient."""
-    levels = np.arange(1, n_scales + 1)[:, None]
+    shares = scale_shares(series, timeline, n_scales)
     if len(scales):
-        if not set(scales) <= set(range(1, n_scales + 1)):
-            raise ValueError(f"There are scales 1 to {n_scales}, not {list(scales)}.")
-        return np.where(np.isin(levels, scales), 0.5**levels, 0.0)
-    squares = scale_shares(series, timeline, n_scales) ** 2
+        shares *= np.isin(np.arange(1, n_scales + 2), scales)[:, None]
+    squares = (shares / shares.sum(axis=0)) ** 2
     squares[-2] += squares[-1]  # what lies below the last scale has as wide a band as it
-    inverse_df = 2.0**levels * squares[:-1]
+    inverse_df = 2.0 ** np.arange(1, n_scales + 1)[:, None] * squares[:-1]
     return inverse_df / inverse_df.sum(axis=0) ** 2

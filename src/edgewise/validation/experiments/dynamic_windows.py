@@ -1,5 +1,7 @@
 """Windows equalised in degrees of freedom (Patel and Bullmore 2016, Fig. 7), and the tests within them."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -82,7 +84,7 @@ def _tests(conditions: Conditions, rng: np.random.Generator) -> Finding:
         "default": Cell(),
         "36P, 15% censored": Cell(regressors="36P", censored=0.15),
     }
-    for name, cell in pipelines.items():
+    for (name, cell), window in product(pipelines.items(), (30, 100)):
         scores = []
         for _ in range(1 if conditions.quick else 8):
             x = np.hstack(material.subjects(Cell(), 8 if conditions.quick else 40, 1, rng))
@@ -94,25 +96,36 @@ def _tests(conditions: Conditions, rng: np.random.Generator) -> Finding:
             coupled, pairs = changing_pairs(x / x.std(axis=0), np.full(_FRAMES, 0.6))
             scores.append(
                 [
-                    _rejections(series, chosen, denoiser, () if cell else _PAPER_SCALES)
+                    _rejections(series, chosen, denoiser, window, () if cell else _PAPER_SCALES)
                     for series, chosen in ((x, None), (coupled, pairs))
                 ]
             )
         (df, false, rare), (_, power, _) = np.mean(scores, axis=0)
-        rows.append({"pipeline": name, "df": df, "false_at_5%": false, "false_at_0.1%": rare, "power": power})
+        rows.append(
+            {
+                "pipeline": name,
+                "window": window,
+                "df": df,
+                "false_at_5%": false,
+                "false_at_0.1%": rare,
+                "power": power,
+            }
+        )
     return Finding(
         "dynamic_windows_tests",
-        "Tests within equalised windows of 30 frames",
+        "Tests within equalised windows",
         f"Percent of windows rejected, between {'different HCP' if conditions.data else 'simulated'} "
         "subjects at TR 2.16 s; and at 5% where the true correlation is 0.6.",
         pd.DataFrame(rows),
     )
 
 
-def _rejections(x: Floats, pairs: Ints | None, denoiser: Denoiser, scales: tuple[int, ...]) -> list[float]:
+def _rejections(
+    x: Floats, pairs: Ints | None, denoiser: Denoiser, window: int, scales: tuple[int, ...]
+) -> list[float]:
     despiked = despike(x, censored=~denoiser.timeline.kept, keep_lost=True)
     cleaned = denoiser.apply(despiked.signal)
-    equalised = df_windows(cleaned, despiked.lost, len(despiked.df), scales=scales, denoiser=denoiser)
+    equalised = df_windows(cleaned, despiked.lost, len(despiked.df), window, scales=scales, denoiser=denoiser)
     test = window_test(cleaned, equalised, pairs=pairs, denoiser=denoiser)
     p = test.p[np.isfinite(test.p)]
     return [np.nanmean(test.df), 100 * (p <= 0.05).mean(), 100 * (p <= 0.001).mean()]
