@@ -65,7 +65,8 @@ def main() -> None:
             arguments = [name, Path(name, "out"), "group", *model, "--nprocs", options.nprocs]
             costs.append(cost := run_command([sys.executable, "-c", COMMAND, *arguments]))
         print(
-            f"{n_subjects:5} subjects: {cost.seconds:.0f} s, {cost.cpu_seconds:.0f} CPU s, {cost.gigabytes:.2f} GB"
+            f"{n_subjects:5} subjects: {cost.seconds:.0f} s, {cost.cpu_seconds:.0f} CPU s, "
+            f"{cost.gigabytes:.2f} GB"
         )
     ratio = costs[1].cpu_seconds / costs[0].cpu_seconds
     print(f"10 times the subjects take {ratio:.1f} times the CPU time (linear: at most 10)")

@@ -118,7 +118,7 @@ def test_a_typed_table_gives_the_same_model(study, tmp_path):
     study.run("--group-model", "dx + age", "--contrast", "age")
     expected = study.edges("contrast-age_stat-z")
     typed = TABLE.assign(participant_id=range(1, N + 1)).rename(columns=str.upper)
-    typed.loc[1, "DX"] = " Patient"
+    typed.loc[1, "DX"] = " Patient."
     typed[::-1].to_csv(tmp_path / "typed.csv", sep=";", decimal=",", index=False, encoding="utf-16")
     study.table(TABLE[["participant_id"]])
     study.run(
@@ -160,7 +160,9 @@ def test_other_mistakes_are_named(study):
     ]:
         with pytest.raises(error, match=message):
             study.run(*flags)
-    (study.inputs / "participants.tsv").unlink()
+    (raw := study.inputs.with_name("raw")).mkdir()
+    (study.inputs / "participants.tsv").rename(raw / "participants.tsv")
+    assert "patient minus control" in study.run("--contrast", "dx", "-d", f"raw={raw}", "--dry-run").lines[-1]
     with pytest.raises(MissingInputError, match="--participants-file"):
         study.run("--contrast", "dx")
     shutil.rmtree(study.out)

@@ -31,7 +31,7 @@ _MATRICES = {
 }
 _ADJUSTED = {
     "maxt": "The family-wise p-value by permutation max-T.",
-    "nbs": "The family-wise p-value of the edge's component; 1 outside components. It does not test the edge.",
+    "nbs": "The family-wise p-value of the edge's component; 1 outside components. No test of the edge.",
 }
 
 
@@ -89,8 +89,9 @@ class ContrastEdges(Step):
             )
         if np.isnan(fit.p).all():
             raise BadDataError(
-                f"No edge of {stage.provenance.stem} can be tested: too few subjects have it, or all have the same "
-                "value. Check the runs' coverage tables, and that the subjects are not copies of one run."
+                f"No edge of {stage.provenance.stem} can be tested: too few subjects have it, or all have "
+                "the same value. Check the runs' coverage tables, and that the subjects are not copies of "
+                "one run."
             )
         adjusted = {name: None if name == "maxt" else adjust_p(fit.p, name) for name in inputs.corrections}
         if isdefined(inputs.permutation):
@@ -135,8 +136,8 @@ class ContrastEdges(Step):
         stage.table("components.tsv", table, description, Scheme=permutation.scheme)
         if permutation.smallest_p > self.inputs.alpha:
             stage.note(
-                f"{stage.provenance.stem}: with so few subjects or {permutation.scheme}, pmaxt and pnbs cannot "
-                f"fall below about {permutation.smallest_p:.2g}, whatever the effect."
+                f"{stage.provenance.stem}: with so few subjects or {permutation.scheme}, pmaxt and pnbs "
+                f"cannot fall below about {permutation.smallest_p:.2g}, whatever the effect."
             )
 
 

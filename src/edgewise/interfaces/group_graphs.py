@@ -49,13 +49,13 @@ class MeasureGraphs(Step):
         ]
         if sparse and inputs.densities:
             stage.note(
-                f"{inputs.cohort.stem}: at density {wanted:g}, the graphs of {some(sparse)} hold edges that are "
-                "not significant."
+                f"{inputs.cohort.stem}: at density {wanted:g}, the graphs of {some(sparse)} hold edges that "
+                "are not significant."
             )
         elif sparse:
             stage.note(
-                f"{inputs.cohort.stem}: no graphs at matched density, since {some(sparse)} have no significant "
-                "edge. Leave them out, or choose a density with --graph-thresholds 0.1."
+                f"{inputs.cohort.stem}: no graphs at matched density, since {some(sparse)} have no "
+                "significant edge. Leave them out, or choose a density with --graph-thresholds 0.1."
             )
         return graphs
 

@@ -20,10 +20,14 @@ _QUANTITIES = ("effect", "variance", "z")
 
 @dataclass(frozen=True)
 class Stack:
-    """A folder with a float32 .npy of subjects x conditions x edges for each of effect, variance and z."""
+    """A folder with a float32 .npy of subjects x conditions x edges for each of effect, variance and z.
+
+    The cohort is here so that later nodes rerun when it changes, however nipype hashes files.
+    """
 
     folder: Path
     names: tuple[str, ...]
+    cohort: Cohort
 
     def load(self, quantity: str) -> Floats:
         return np.load(self.folder / f"{quantity}.npy", mmap_mode="r")
@@ -59,7 +63,8 @@ class EdgeReader:
             self._first, self.names, self._upper = path, names, np.triu_indices(len(names), 1)
         if names != self.names:
             raise BadDataError(
-                f"{path} has other regions than {self._first}. Run the participant level again with one atlas."
+                f"{path} has other regions than {self._first}. Run the participant level again with one "
+                "atlas."
             )
         return values[self._upper]
 
@@ -87,4 +92,4 @@ class StackEdges(Step):
                         header = {"descr": "<f4", "fortran_order": False, "shape": shape}
                         np.lib.format.write_array_header_1_0(file, header)
                     file.write(values.tobytes())
-        return Stack(stage.folder, read.names)
+        return Stack(stage.folder, read.names, cohort)

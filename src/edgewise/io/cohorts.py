@@ -210,14 +210,16 @@ class CohortFinder:
         candidates = [method for method in order if method in anywhere]
         if not candidates:
             raise NothingMatchedError(
-                f"The outputs of atlas {atlas} hold none of --methods {' '.join(order)}. They have: {some(anywhere)}."
+                f"The outputs of atlas {atlas} hold none of --methods {' '.join(order)}. They have: "
+                f"{some(anywhere)}."
             )
         lacking = {method: [source for source in held if method not in held[source]] for method in candidates}
         method = min(candidates, key=lambda name: len(lacking[name]))
         if lacking[method]:
             raise BadDataError(
-                f"The group level does not mix settings: {some(lacking[method])} lack(s) the method {method}, "
-                f"which the other runs have. Run their participant level again with --methods {method}."
+                f"The group level does not mix settings: {some(lacking[method])} lack(s) the method "
+                f"{method}, which the other runs have. Run their participant level again with --methods "
+                f"{method}."
             )
         return method
 
@@ -247,4 +249,4 @@ def _why_left_out(runs: Sequence[GroupRun], lacking: Sequence[str], space: str |
         if run.state not in ("included", "joined")
     ]
     other = f"No outputs of the atlas {atlas} in the space {space or 'native'}."
-    return " ".join(reasons) or (other if runs else "No participant outputs.")
+    return " ".join(reasons) or (other if runs else "No participant outputs for this analysis.")

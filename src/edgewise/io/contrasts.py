@@ -1,4 +1,4 @@
-"""The contrasts to test in a cohort: their names, subjects and design, from the model and the participants table."""
+"""The contrasts to test in a cohort: their names, subjects and design."""
 
 import math
 import re
@@ -95,8 +95,8 @@ def _incomplete(cohort: Cohort, formula: Formula, participants: Participants | N
             }
         elif participants is None:
             raise MissingInputError(
-                f"The model needs the column {name!r}, but neither FMRI_DIR nor --datasets holds a participants.tsv. "
-                "Give the table with --participants-file."
+                f"The model needs the column {name!r}, but neither FMRI_DIR nor --datasets holds a "
+                "participants.tsv. Give the table with --participants-file."
             )
         else:
             lines, listed = participants.cells(name, subjects), set(participants.labels)

@@ -52,7 +52,7 @@ def publish_group(
     statuses: Sequence[RunStatus],
     output_dir: Path,
 ) -> list[str]:
-    """Replace results of the same name, remove outdated ones and keep the rest. Returns the notes, with its own."""
+    """Replace results of the same name, remove outdated ones and keep the rest. Returns all notes."""
     folder = group_folder(output_dir)
     prefixes = {result["Prefix"].casefold() for result in results}
     kept, stale, notes = [], [], list(notes)

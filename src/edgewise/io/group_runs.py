@@ -111,16 +111,8 @@ def _join(source: str, runs: dict[str, GroupRun], group: Group) -> dict[str, Gro
         if name not in runs or _too_much_motion(runs[name], group):
             reason = f"It holds {name}, which is left out. Its other runs count singly."
             return {source: replace(joined, state="excluded", reason=reason)}
-    parts = [runs[name] for name in joined.status.combined]
-    qc = pd.DataFrame([part.qc for part in parts]).reindex(
-        columns=["frames", "kept_frames", "dof", "mean_fd"]
-    )
-    totals = qc.sum(skipna=False).to_dict() | {
-        "mean_fd": (qc.mean_fd * qc.frames / qc.frames.sum()).sum(skipna=False)
-    }
-    return {source: replace(joined, qc=totals | joined.qc)} | {
-        part.status.source: replace(part, state="joined", reason=f"Part of {source}.") for part in parts
-    }
+    reason = f"Part of {source}."
+    return {name: replace(runs[name], state="joined", reason=reason) for name in joined.status.combined}
 
 
 def _too_much_motion(run: GroupRun, group: Group) -> bool:

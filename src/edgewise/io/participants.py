@@ -2,15 +2,18 @@
 
 import difflib
 import hashlib
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from edgewise.errors import BadDataError
+from edgewise.io.dataset_folder import dataset_folder
 from edgewise.io.tables import find_column, is_numeric, match_ids, numbers, read_table, require_column
 from edgewise.stats.group_design import Covariate
 
@@ -61,13 +64,16 @@ class Participants:
             words = [f"{value:.12g}" for value in values]
             levels = [f"{value:.12g}" for value in sorted(set(values))]
         else:
-            spelling = {cell.casefold(): cell for cell, _ in reversed(Counter(rows[column]).most_common())}
-            words = [spelling[cell.casefold()] for cell in rows[column]]
+            cells = [_tidy(cell) for cell in rows[column]]
+            spelling = {cell.casefold(): cell for cell, _ in reversed(Counter(cells).most_common())}
+            words = [spelling[cell.casefold()] for cell in cells]
             levels = [spelling[key] for key in sorted(spelling)]
         if reference is not None:
+            reference = _tidy(reference)
             if reference.casefold() not in map(str.casefold, levels):
                 raise BadDataError(
-                    f"--reference-level: no subject has {name} = {reference}. Its levels are: {', '.join(levels)}."
+                    f"--reference-level: no subject has {name} = {reference}. Its levels are: "
+                    f"{', '.join(levels)}."
                 )
             levels.sort(key=lambda level: level.casefold() != reference.casefold())
         return Covariate(tuple(words), tuple(levels))
@@ -85,8 +91,8 @@ class Participants:
         values = numbers(rows, column)
         for at in np.flatnonzero(np.isin(values, _MISSING_CODES))[:1]:
             raise BadDataError(
-                f"{self.path}, line {rows.index[at]}, column {column!r}: {values[at]:g} looks like a code for a "
-                "missing value. Write n/a instead."
+                f"{self.path}, line {rows.index[at]}, column {column!r}: {values[at]:g} looks like a code "
+                "for a missing value. Write n/a instead."
             )
         return values.tolist()
 
@@ -101,6 +107,11 @@ class Participants:
         )
 
 
+def _tidy(level: str) -> str:
+    """Without the slips that would split one group in two: odd letter forms, spaces, a final full stop."""
+    return " ".join(unicodedata.normalize("NFKC", level).split()).rstrip(".") or level
+
+
 def read_participants(path: Path, known: Iterable[str] = ()) -> Participants:
     """Read the table, and match its ids with the `known` subject labels."""
     table = read_table(path, expect=_ID_COLUMNS)
@@ -111,7 +122,6 @@ def read_participants(path: Path, known: Iterable[str] = ()) -> Participants:
 
 
 def default_participants_file(inputs: Sequence[Path], datasets: Sequence[str]) -> Path | None:
-    """participants.tsv in the first of `inputs`, or else of `datasets` (PATH or NAME=PATH), that has one."""
-    folders = [*inputs, *(Path(word if Path(word).exists() else word.split("=", 1)[-1]) for word in datasets)]
-    paths = (folder / "participants.tsv" for folder in folders)
+    """participants.tsv in the first of `inputs`, or else of `datasets`, that has one."""
+    paths = (folder / "participants.tsv" for folder in chain(inputs, map(dataset_folder, datasets)))
     return next((path for path in paths if path.is_file() or path.is_symlink()), None)

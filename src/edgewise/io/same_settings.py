@@ -9,7 +9,7 @@ from edgewise.io.bids_files import GRID_KEYS
 from edgewise.io.group_runs import some
 from edgewise.io.status import RunStatus
 
-# These choose which files there are, or say where an atlas lay. Checksums and the files themselves are compared.
+# These only choose which files there are, or say where an atlas lay. Files and checksums are compared.
 _NOT_COMPARED = ("atlases", "datasets", "methods")
 
 
@@ -19,7 +19,7 @@ def compared_settings(status: RunStatus) -> dict[str, Any]:
 
 
 def require_same(statuses: Sequence[RunStatus], atlas: str) -> None:
-    """Name the runs that differ from most, in settings or in the atlas's content, and those that are there twice."""
+    """Name the runs that differ from most in settings or atlas, and those that are there twice."""
     described = {
         status.source: {
             f"--{name.replace('_', '-')}": value for name, value in compared_settings(status).items()
@@ -40,8 +40,8 @@ def require_same(statuses: Sequence[RunStatus], atlas: str) -> None:
         scan = tuple(pair for pair in status.entities.items() if pair[0] not in GRID_KEYS)
         if (other := scans.setdefault(scan, status.source)) != status.source:
             raise BadDataError(
-                f"{other} and {status.source} are one scan, which would count twice. Choose one with --space, as "
-                f"in --space {status.entities.get('space', 'NAME')}:res-2."
+                f"{other} and {status.source} are one scan, which would count twice. Choose one with "
+                f"--space, as in --space {status.entities.get('space', 'NAME')}:res-2."
             )
 
 

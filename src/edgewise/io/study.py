@@ -1,4 +1,4 @@
-"""What the group level finds on disk: runs, subjects, the participants table and the analyses that they allow."""
+"""What the group level finds on disk: runs, subjects, the participants table and the analyses."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -96,7 +96,8 @@ def _cautions(runs: list[GroupRun], settings: Settings) -> list[str]:
         notes.append(f"The runs were analysed by different versions of edgewise: {', '.join(versions)}.")
     asked, used = plain(settings.of_results()), compared_settings(included[0].status) if included else {}
     notes += [
-        f"--{name.replace('_', '-')} has no effect at the group level. The participant level used {used[name]}."
+        f"--{name.replace('_', '-')} has no effect at the group level. The participant level used "
+        f"{used[name]}."
         for name in sorted(settings.given & set(used) - set(_GROUP_OPTIONS_TOO))
         if asked[name] != used[name]
     ]

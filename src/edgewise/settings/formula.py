@@ -40,15 +40,15 @@ def parse_term(text: str, flag: str) -> tuple[Term, frozenset[str]]:
     names = tuple(match["coded"] or match["plain"] for match in factors)
     if len(factors) < len(matches) or len(_keys(names)) < len(names) or len(names) > 3:
         raise UsageError(
-            f"{flag}: cannot read {text.strip()!r}. A term is a column of the participants table, C(column) for "
-            "numeric codes, or a:b for an interaction of up to three columns; + separates terms. For anything "
-            "else, such as a square or a logarithm, add a column to the table."
+            f"{flag}: cannot read {text.strip()!r}. A term is a column of the participants table, C(column) "
+            "for numeric codes, or a:b for an interaction of up to three columns; + separates terms. For "
+            "anything else, such as a square or a logarithm, add a column to the table."
         )
     return names, frozenset(name_key(match["coded"]) for match in factors if match["coded"])
 
 
 def parse_formula(text: str, flag: str = "--group-model") -> Formula:
-    """Read `dx + C(site) + dx:age`. There is always an intercept, and an interaction brings its main effects."""
+    """Read `dx + C(site) + dx:age`. An intercept is implied, and so are an interaction's main effects."""
     spelling: dict[str, str] = {}
     terms: dict[frozenset[str], Term] = {}
     categorical: frozenset[str] = frozenset()

@@ -48,7 +48,7 @@ def split_design(design: ArrayLike | None, contrast: ArrayLike | None, n_subject
 
 
 def as_edges(values: ArrayLike) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """Subjects x edges from that or from subjects x regions x regions, and how to give a result that shape."""
+    """The values as subjects x edges, and a function that gives a result one subject's shape."""
     array = np.asarray(values)
     if array.ndim == 1:
         return array[:, None], lambda result: result.reshape(())

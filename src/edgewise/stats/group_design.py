@@ -110,6 +110,6 @@ def _check_rank(matrix: Floats, columns: Sequence[Column]) -> None:
         weights = np.linalg.lstsq(scaled[:, :at], scaled[:, at])[0]
         others = ", ".join(columns[index].name for index in np.flatnonzero(abs(weights) > 1e-4))
         raise BadDataError(
-            f"The model is rank-deficient: {columns[at].name} follows from {others or 'the intercept'}, so their "
-            "effects cannot be told apart. Take one of them out of --group-model."
+            f"The model is rank-deficient: {columns[at].name} follows from {others or 'the intercept'}, so "
+            "their effects cannot be told apart. Take one of them out of --group-model."
         )

@@ -69,16 +69,17 @@ def group_permutation_test(
 
     Notes
     -----
-    Freedman-Lane [1]_: each edge is fitted without the tested effect, τ² included, and subjects' residuals are
-    permuted together with their weights ``1 / (v + τ²)``, or their signs flipped if the contrast tests a mean.
-    The statistic is the weighted least-squares t of the full design, computed alike for the data and for every
-    rearrangement, and compared over edges by its p-value, as their degrees of freedom may differ. A component's
-    size is its number of edges [2]_. ``p = (1 + rearrangements as extreme) / (1 + n_perm)``.
+    Freedman-Lane [1]_: each edge is fitted without the tested effect, τ² included, and subjects' residuals
+    are permuted together with their weights ``1 / (v + τ²)``, or their signs flipped if the contrast tests
+    a mean. The statistic is the weighted least-squares t of the full design, computed alike for the data
+    and for every rearrangement, and compared over edges by its p-value, as their degrees of freedom may
+    differ. A component's size is its number of edges [2]_. ``p = (1 + rearrangements as extreme) / (1 +
+    n_perm)``.
 
     References
     ----------
-    .. [1] Freedman and Lane (1983). A nonstochastic interpretation of reported significance levels. Journal of
-       Business and Economic Statistics 1, 292-298.
+    .. [1] Freedman and Lane (1983). A nonstochastic interpretation of reported significance levels.
+       Journal of Business and Economic Statistics 1, 292-298.
     .. [2] Zalesky, Fornito and Bullmore (2010). Network-based statistic: identifying differences in brain
        networks. NeuroImage 53, 1197-1207.
     """

@@ -37,7 +37,7 @@ def matched_graphs(
     densities: Sequence[float] = (),
     n_threads: int = 1,
 ) -> MatchedGraphs:
-    """Threshold each connectome, given as its upper triangle, at adjusted p <= `alpha` and at matched densities.
+    """Threshold each connectome, an upper triangle, at adjusted p <= `alpha` and at matched densities.
 
     Without `densities`, the density is the largest at which every connectome has only significant edges.
     """

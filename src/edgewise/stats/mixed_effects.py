@@ -73,8 +73,8 @@ def mixed_effects(
 
     Notes
     -----
-    τ² maximises the restricted likelihood. With ``w_i = 1 / (v_i + τ²)`` and residuals ``e_i``, the variance of
-    the estimate is ``c'(X'WX)⁻¹c Σ w_i e_i² / df``, and its t has ``df = n - rank(X)`` [1]_.
+    τ² maximises the restricted likelihood. With ``w_i = 1 / (v_i + τ²)`` and residuals ``e_i``, the
+    variance of the estimate is ``c'(X'WX)⁻¹c Σ w_i e_i² / df``, and its t has ``df = n - rank(X)`` [1]_.
 
     References
     ----------

@@ -25,7 +25,9 @@ class WeightedFit:
 
 
 class EdgeModels:
-    """y ~ N(Xβ, v + τ²) for each column of y. X has orthonormal columns, or none; v is infinite where y is missing.
+    """y ~ N(Xβ, v + τ²) for each column of y.
+
+    X has orthonormal columns, or none. v is infinite where y is missing.
 
     Attributes
     ----------

@@ -26,7 +26,7 @@ def write_run(
     dof: float = 50,
     **status_fields: Any,
 ) -> RunStatus:
-    """Write one run's status, summary and the matrices that the group level reads, given as upper triangles."""
+    """Write one run's status, summary and the matrices that the group level reads, from upper triangles."""
     source = join_pairs(entities.items())
     matrices = {
         f"atlas-{atlas}_stat-fisherz_relmat.tsv": fisher_z,

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -30,16 +29,15 @@ class GroupSummary:
 
 
 def run_group(settings: Settings) -> GroupSummary:
-    """Analyse the participant outputs in `settings.output_dir` into its `group` folder, or only plan on a dry run."""
+    """Analyse the participant outputs into the `group` folder beside them. A dry run only plans."""
     if "maxt" in settings.multiplicity.corrections and not settings.group.n_perm:
         raise UsageError("--corrections maxt needs permutations, but --n-perm is 0.")
     study = find_study(settings)
     plans, notes = _plan(study, settings)
     results: list[Result] = []
     if not settings.running.dry_run:
-        with ExitStack() as cleanup:
-            work = settings.running.work_dir or Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-            work = work.resolve() / "group"
+        with tempfile.TemporaryDirectory(prefix="edgewise-") as temporary:
+            work = Path(settings.running.work_dir or temporary).resolve() / "group"
             staged = [_stage_runs(study, settings, work)]
             for cohort, contrasts in plans:
                 own = execute(init_group_wf(cohort, contrasts, settings), work, settings.running)
@@ -150,4 +148,4 @@ def _lines(cohort: Cohort, contrasts: Sequence[Contrast], settings: Settings) ->
             counts = ", ".join(
                 f"{row.correction} {row.positive + row.negative:,}" for row in table.itertuples()
             )
-            yield f"    of {table.tested[0]:,} edges, significant at {settings.multiplicity.alpha:g}: {counts}"
+            yield f"    of {table.tested[0]:,} edges, p <= {settings.multiplicity.alpha:g}: {counts}"

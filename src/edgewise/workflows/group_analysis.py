@@ -1,22 +1,22 @@
 """The nipype graph of one group analysis: one task, space and atlas."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from nipype import Node, Workflow
+from nipype import Workflow
 
 from edgewise.interfaces.group_contrast import ContrastEdges, Permute
 from edgewise.interfaces.group_graphs import CompareGraphs, MeasureGraphs
 from edgewise.interfaces.group_stack import StackEdges
 from edgewise.interfaces.group_summaries import DescribeEdges, SummariseDynamics
-from edgewise.interfaces.step import Step
 from edgewise.io.cohorts import Cohort
 from edgewise.io.contrasts import Contrast
 from edgewise.io.stage import Provenance
 from edgewise.settings import Settings
-from edgewise.settings.formula import MEAN
 from edgewise.settings.graphs import NAMED_THRESHOLDS
 from edgewise.stats.graph_measures import MEASURES
+from edgewise.workflows.wiring import add_step
 
 # The others take up to twenty times as long, for every subject and threshold.
 _DEFAULT_MEASURES = ("clustering", "global_efficiency", "strength", "weighted_clustering")
@@ -33,51 +33,44 @@ def init_group_wf(cohort: Cohort, contrasts: Sequence[Contrast], settings: Setti
     n_threads = settings.running.omp_nthreads or settings.running.nprocs or 1
     # Subjects' own edges are tested from their Z alone, which max-T cannot be.
     within = {"correction": next((name for name in corrections if name != "maxt"), "holm"), "alpha": alpha}
-    unnamed = Provenance(cohort.stem)
+    add = partial(add_step, workflow)
+    unnamed, described = Provenance(cohort.stem), _provenance(cohort, settings)
 
-    def add(
-        name: str, step: type[Step], provenance: Provenance, after: dict[str, Node], **inputs: Any
-    ) -> Node:
-        node = Node(step(provenance=provenance, **inputs), name, n_procs=inputs.get("n_threads", 1))
-        workflow.add_nodes([node])
-        for field, earlier in after.items():
-            workflow.connect(earlier, "result", node, field)
-        return node
-
-    stack = {"stack": add("stack", StackEdges, unnamed, {}, cohort=cohort)}
+    stack = add("stack", StackEdges, unnamed, cohort=cohort)
     if not cohort.paired:
-        add("describe", DescribeEdges, _provenance(cohort, settings), stack, cohort=cohort, **within)
+        add("describe", DescribeEdges, described, cohort=cohort, stack=stack, **within)
         if any(member.dynamic_runs for member in cohort.members):
-            add("dynamics", SummariseDynamics, _provenance(cohort, settings), {}, cohort=cohort, alpha=alpha)
-    graphs = {}
+            add("dynamics", SummariseDynamics, described, cohort=cohort, alpha=alpha)
+    graphs = None
     if settings.graphs.thresholds:
-        options = (
-            _graph_options(settings) | within | {"rows": list(contrasts[0].rows), "n_threads": n_threads}
-        )
-        graphs["graphs"] = add("graphs", MeasureGraphs, unnamed, stack, cohort=cohort, **options)
-    for contrast in contrasts:
-        name, provenance, after = (
-            contrast.name.replace("+", "--"),
-            _provenance(cohort, settings, contrast),
-            dict(stack),
-        )
-        model = {"contrast": contrast, "n_threads": n_threads}
-        if group.n_perm:
-            draws = {"n_perm": group.n_perm, "random_seed": settings.methods.random_seed}
-            after["permutation"] = add(
-                f"permute_{name}",
-                Permute,
-                unnamed,
-                stack,
-                nbs_threshold=group.nbs_threshold,
-                **draws,
-                **model,
-            )
+        options = _graph_options(settings) | within | {"rows": list(contrasts[0].rows)}
+        graphs = add("graphs", MeasureGraphs, unnamed, cohort=cohort, stack=stack, **options)
+    draws = {
+        "n_perm": group.n_perm,
+        "nbs_threshold": group.nbs_threshold,
+        "random_seed": settings.methods.random_seed,
+    }
+    for number, contrast in enumerate(contrasts):
+        name, provenance = contrast.name.replace("+", "--"), _provenance(cohort, settings, contrast)
+        model = {"stack": stack, "contrast": contrast}
+        permutation = add(f"permute_{name}", Permute, unnamed, **model, **draws) if group.n_perm else None
         level = {"corrections": list(corrections), "alpha": alpha}
-        add(f"edges_{name}", ContrastEdges, provenance, after, cohort=cohort, **level, **model)
+        add(
+            f"edges_{name}",
+            ContrastEdges,
+            provenance,
+            cohort=cohort,
+            permutation=permutation,
+            **model,
+            **level,
+        )
         if graphs:
-            tested = {"contrast": contrast, "tests_zero": contrast.name != MEAN}
-            add(f"graphs_{name}", CompareGraphs, provenance, graphs, cohort=cohort, **tested)
+            # The first contrast is the mean, and a measure's mean is not zero under any null.
+            tested = {"contrast": contrast, "tests_zero": bool(number or cohort.paired)}
+            add(f"graphs_{name}", CompareGraphs, provenance, cohort=cohort, graphs=graphs, **tested)
+    for node in map(workflow.get_node, workflow.list_node_names()):
+        if hasattr(node.inputs, "n_threads"):
+            node.inputs.n_threads = node.n_procs = n_threads
     return workflow
 
 

@@ -54,17 +54,17 @@ def run(conditions: Conditions) -> list[Finding]:
         Finding(
             "group_levels",
             "False positives of the group level",
-            f"{n_studies} studies a row without a true effect, each of {_REGIONS} regions with 199 permutations. "
-            "Targets: 4-6% of edges with p < 0.05, and at most 5% of studies with a significant edge (max-T) or "
-            f"component (NBS), whose simulation error is {100 * np.sqrt(_ALPHA * 0.95 / n_studies):.1f} points. "
-            "All in percent.",
+            f"{n_studies} studies a row without a true effect, each of {_REGIONS} regions with 199 "
+            "permutations. Targets: 4-6% of edges with p < 0.05, and at most 5% of studies with a "
+            "significant edge (max-T) or component (NBS), whose simulation error is "
+            f"{100 * np.sqrt(_ALPHA * 0.95 / n_studies):.1f} points. All in percent.",
             levels,
         ),
         Finding(
             "group_power",
             "Weighting against an ordinary t test",
-            "The percentage of edges with p < 0.05 when a difference in Fisher's z is added to one of two random "
-            f"groups. Each subject's run has {', '.join(map(str, _LENGTHS))} frames, at random.",
+            "The percentage of edges with p < 0.05 when a difference in Fisher's z is added to one of two "
+            f"random groups. Each subject's run has {', '.join(map(str, _LENGTHS))} frames, at random.",
             power,
             _plot(power),
         ),
@@ -104,7 +104,7 @@ def _two_groups(n: int, rng: np.random.Generator) -> Floats:
 
 
 def _simulated_cells() -> Iterator[tuple[str, _Draw]]:
-    """A frame counts a fifth of an independent one, and subjects' true edges have a standard deviation of 0.1."""
+    """Five frames count as one independent one, and subjects' true edges have an sd of 0.1."""
 
     def sample(frames: Floats, design: Floats, rng: np.random.Generator) -> _Sample:
         variances = 5 / frames[:, None] * rng.uniform(0.7, 1.3, (len(frames), _REGIONS * (_REGIONS - 1) // 2))
