@@ -50,7 +50,7 @@ def load_atlas(
             raise _unknown(spec, datasets)
         entry = catalogue.choose(found, space, cifti)
         path = entry.path
-        catalogue.require_fetched(entry, file_names.table_of(path))
+        catalogue.fetch(entry)
     check_suits(path, file_names.space_of(path), file_names.is_surface(path), space, cifti)
     atlas = replace(_read(path, atlas_label(spec)), space=file_names.space_of(path))
     if "FSLMNI152" in path.name and space not in (None, "MNI152NLin6Asym"):

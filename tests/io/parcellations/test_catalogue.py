@@ -1,4 +1,6 @@
 import socket
+import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,7 +14,12 @@ SPACE = "MNI152NLin2009cAsym"
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
     """An absent TemplateFlow cache, and no network."""
+
+    def offline(*_, **__):
+        raise ConnectionError
+
     monkeypatch.delattr(socket, "socket")
+    monkeypatch.setitem(sys.modules, "templateflow.api", SimpleNamespace(get=offline))
     monkeypatch.setenv("TEMPLATEFLOW_HOME", str(tmp_path / "templateflow"))
     return tmp_path / "templateflow"
 
@@ -48,6 +55,19 @@ def test_a_fetched_resolution_is_preferred_to_a_placeholder(home):
     fetch(home, "400Parcels7Networks")[0].write_bytes(b"")
     sources = fetch(home, "400Parcels7Networks", res="01")
     assert load_atlas("Schaefer400", space=SPACE).sources == sources
+
+
+def test_an_atlas_that_is_not_cached_is_downloaded_once(home, monkeypatch):
+    asked = []
+
+    def get(template, atlas, desc):
+        asked.append((template, atlas))
+        fetch(home, desc[0], template)
+
+    monkeypatch.setitem(sys.modules, "templateflow.api", SimpleNamespace(get=get))
+    for _ in range(2):
+        assert load_atlas("Schaefer400", space=SPACE).networks == ("Vis", "Cont", "Vis")
+    assert asked == [(SPACE, "Schaefer2018")]
 
 
 @pytest.mark.parametrize("placeholder", [None, 0, 1], ids=["no cache", "image", "table"])

@@ -1,10 +1,11 @@
-"""Atlases by name, in BIDS atlas datasets and TemplateFlow's cache. Nothing is ever downloaded."""
+"""Atlases by name, in BIDS atlas datasets and TemplateFlow."""
 
 import os
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -94,20 +95,32 @@ def choose(found: Sequence[Entry], space: str | None, cifti: bool) -> Entry:
     return min(fitting, key=_preference)
 
 
-def require_fetched(entry: Entry, table: Path | None) -> None:
-    """Say how to get a TemplateFlow atlas whose image or table is not in the cache."""
-    if not entry.in_templateflow or (_at_hand(entry.path) and (table is None or _at_hand(table))):
+def fetch(entry: Entry) -> None:
+    """Have TemplateFlow download an atlas that its cache lacks, or say how to get it."""
+    if not entry.in_templateflow or _cached(entry):
         return
     found = file_names.entities(entry.path)
-    # A list with None also matches the table, whose name may lack the entity.
-    version = f", desc=[{found['desc']!r}, None]" if "desc" in found else ""
-    query = f"{found.get('tpl')!r}, atlas={entry.family!r}{version}"
-    raise MissingInputError(
-        f"The atlas {entry.name} is not in TemplateFlow's cache, {_templateflow_home()}, and edgewise "
-        "downloads nothing. On a machine with internet access, run\n"
-        f'  python -c "from templateflow import api; api.get({query})"\n'
-        "and, if that is another machine, copy its cache and point TEMPLATEFLOW_HOME at the copy."
-    )
+    template, query = found.get("tpl"), dict[str, object](atlas=entry.family)
+    if "desc" in found:
+        query["desc"] = [found["desc"], None]  # None also matches the table, whose name may lack the entity
+    cause = "TemplateFlow did not deliver it"
+    try:
+        import_module("templateflow.api").get(template, **query)
+    except Exception as error:  # its client raises whatever requests, DataLad or the disk raise
+        cause = f"it could not be downloaded ({type(error).__name__})"
+    if not _cached(entry):
+        arguments = ", ".join([repr(template), *(f"{key}={value!r}" for key, value in query.items())])
+        raise MissingInputError(
+            f"The atlas {entry.name} is not in TemplateFlow's cache, {_templateflow_home()}, and {cause}. "
+            "On a machine with internet access, run\n"
+            f'  python -c "from templateflow import api; api.get({arguments})"\n'
+            "and, if that is another machine, copy its cache and point TEMPLATEFLOW_HOME at the copy."
+        )
+
+
+def _cached(entry: Entry) -> bool:
+    table = file_names.table_of(entry.path)
+    return _at_hand(entry.path) and (table is None or _at_hand(table))
 
 
 def _form(space: str | None, cifti: bool) -> str:
