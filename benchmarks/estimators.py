@@ -48,7 +48,8 @@ def seed_map(n_voxels):
     fit = seconds(lambda: estimator.describe(series))
     whole = seconds(lambda: estimator.compare(r, seed, estimator.describe(series)))
     print(
-        f"A seed map of 300 frames: {1e6 * fit / n_voxels:.0f} µs a voxel to fit, {1e6 * whole / n_voxels:.0f} in all"
+        f"A seed map of 300 frames: {1e6 * fit / n_voxels:.0f} µs a voxel to fit, "
+        f"{1e6 * whole / n_voxels:.0f} in all"
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.bartlett_sum import pair_share
 from edgewise.stats.timeline import Timeline
 
 _VALUES_AT_ONCE = 2_000_000
@@ -55,9 +56,8 @@ def gap_weights(timeline: Timeline, max_lag: int) -> Floats:
     A lag with n_k pairs of kept frames in place of N - k has its sums shrunk by n_k / (N - k).
     All ones for a complete run.
     """
-    pairs = timeline.lag_counts(max_lag)[1:]
-    complete = np.maximum(timeline.n_kept - np.arange(1, max_lag + 1), 0)
-    return np.where(pairs > 0, complete / np.maximum(pairs, 1), 0) ** 2
+    share = pair_share(timeline, max_lag)
+    return np.divide(1, share**2, out=np.zeros_like(share), where=share > 0)
 
 
 def _first_rows(values: Floats, n_rows: int) -> Floats:

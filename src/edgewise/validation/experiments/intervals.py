@@ -43,9 +43,9 @@ def run(conditions: Conditions) -> list[Finding]:
     caption = (
         "Percentage of intervals tanh(z ± 1.96 sqrt(variance)) that hold the true correlation of the cleaned "
         f"series, among {n_draws * n_blocks * _PAIRS_AT_ONCE} simulated pairs a row, with "
-        f"{'real' if conditions.data else 'simulated'} confounds. Pairs share a signal at all frequencies; or "
-        "a slow signal, under noise of their own that is fast in one and slow in the other; or a signal that "
-        "reaches one of them a frame late. The target for calibrated is 92 to 97%."
+        f"{'real' if conditions.data else 'simulated'} confounds. Pairs share a signal at all frequencies; "
+        "or a slow signal, under noise of their own that is fast in one and slow in the other; or a signal "
+        "that reaches one of them a frame late. The target for calibrated is 92 to 97%."
     )
     return [Finding("intervals", "Coverage of 95% intervals", caption, table)]
 
