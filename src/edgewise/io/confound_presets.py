@@ -53,7 +53,8 @@ PRESETS = {
     "24P": Strategy(_SAY_24, _MOTION_24),
     "27P": _27P,
     "36P": Strategy(
-        f"the six motion parameters and {_SAY_ALL_MEANS}, with their first differences and the squares of both",
+        f"the six motion parameters and {_SAY_ALL_MEANS}, with their first differences and "
+        "the squares of both",
         _with(MOTION + _TISSUES + _GLOBAL, *_EXPANSION),
     ),
     "patel": Strategy(f"{_SAY_12}, and the mean CSF signal", (*_MOTION_12, "csf")),

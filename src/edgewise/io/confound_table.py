@@ -51,7 +51,7 @@ class ConfoundTable:
         return sorted(found, key=lambda name: (name.rstrip("0123456789"), len(name), name))
 
     def get(self, name: str) -> Floats | None:
-        """A column, computed as fMRIPrep does where it is a difference, a square or FD that the file lacks."""
+        """A column. A difference, square or FD that the file lacks is computed as fMRIPrep does."""
         if name in self._columns:
             return self._columns[name]
         if name == "framewise_displacement":

@@ -134,8 +134,8 @@ def _aroma(table: ConfoundTable, kept: Bools, notes: list[str]) -> dict[str, Flo
     mixing = read_numeric_table(files[0], header=False).to_numpy()
     if len(mixing) != table.n_frames or not np.isfinite(mixing).all():
         raise BadDataError(
-            f"{files[0]} must have {table.n_frames} rows of numbers, as the confounds do; it has {len(mixing)} "
-            f"rows and {np.isnan(mixing).sum()} cells that are not numbers. Restore it."
+            f"{files[0]} must have {table.n_frames} rows of numbers, as the confounds do; it has "
+            f"{len(mixing)} rows and {np.isnan(mixing).sum()} cells that are not numbers. Restore it."
         )
     words = read_text(files[1]).replace(",", " ").split()
     if not all(word.isdecimal() and 1 <= int(word) <= mixing.shape[1] for word in words):
@@ -146,8 +146,8 @@ def _aroma(table: ConfoundTable, kept: Bools, notes: list[str]) -> dict[str, Flo
     others = np.column_stack([np.ones(len(mixing)), np.delete(mixing, motion, axis=1)])
     if others.shape[1] >= kept.sum() > 0 and motion:
         raise BadDataError(
-            f"{files[0]} has {others.shape[1] - 1} components that are not motion, but only {kept.sum()} frames "
-            f"are kept, so motion cannot be told from them. {_OTHER_PRESET}"
+            f"{files[0]} has {others.shape[1] - 1} components that are not motion, but only "
+            f"{kept.sum()} frames are kept, so motion cannot be told from them. {_OTHER_PRESET}"
         )
     shared = np.linalg.lstsq(others[kept], mixing[kept][:, motion])[0]
     pure = mixing[:, motion] - others @ shared
@@ -163,7 +163,7 @@ def _aroma_columns(table: ConfoundTable, files: list[Path], notes: list[str]) ->
         )
     if not names:
         raise BadDataError(
-            f"{table.path} has no ICA-AROMA components, as columns or in {files[0].name} and {files[1].name}. "
-            f"fMRIPrep wrote them before 23.1, with --use-aroma. {_OTHER_PRESET}"
+            f"{table.path} has no ICA-AROMA components, as columns or in {files[0].name} and "
+            f"{files[1].name}. fMRIPrep wrote them before 23.1, with --use-aroma. {_OTHER_PRESET}"
         )
     return {name: values for name in names if (values := table.get(name)) is not None}

@@ -201,8 +201,8 @@ def _refuse_unknown(noun: str, asked: Sequence[str], known: Collection[str], roo
 
 def _space_advice(grids: Collection[str]) -> str:
     return (
-        f"Found: {', '.join(sorted(grids))}. Pass one as --space, with an atlas in that space, or rerun fMRIPrep "
-        "with --output-spaces MNI152NLin2009cAsym."
+        f"Found: {', '.join(sorted(grids))}. Pass one as --space, with an atlas in that space, or rerun "
+        "fMRIPrep with --output-spaces MNI152NLin2009cAsym."
     )
 
 

@@ -14,6 +14,8 @@ _ONE_COLUMN = "\0"
 _DELIMITERS = ("\t", ";", ",", "|")
 _SAMPLE_LINES = 200
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+# A colour or a spreadsheet's error starts with # and is no comment.
+_HASHED_VALUE = re.compile(r"#([0-9a-fA-F]{6}|N/A|NAME\?|[A-Z/0]+!)")
 
 
 class Row(NamedTuple):
@@ -36,15 +38,17 @@ def header_key(name: str) -> str:
 
 def lay_out(text: str, path: Path, expect: Collection[str], header: bool | None, min_columns: int) -> Layout:
     """Split `text`; the arguments are those of `read_table`."""
-    lines = text.split("\n")
+    lines = ["" if line.startswith("```") else line for line in text.split("\n")]
     if re.fullmatch(r"sep=.\s*", lines[0]):  # Excel's hint
         lines[0] = ""
     expected = {header_key(name) for name in expect} if header is not False else set()
     separator = _separator(lines, path, expected, min_columns)
     rows = _split(lines, separator, path)
     start = _header_row(rows, expected)
+    if start is not None and header is None and _is_data(rows, start, expected):
+        start = None
     if start is None:
-        rows = _without_title(_without_comments(rows, separator), keep_short=not header)
+        rows = _without_title(_without_comments(rows), keep_short=not header)
         start = 0 if header else None
     if not rows:
         raise BadDataError(f"{path} is empty.")
@@ -53,7 +57,7 @@ def lay_out(text: str, path: Path, expect: Collection[str], header: bool | None,
             rows = _join_words(rows, min_columns)
         return Layout(separator, None, _fit(rows, _common_width(rows), path, pad=True))
     names = rows[start].cells
-    body = _without_comments(rows[start + 1 :], separator, len(names))
+    body = _without_comments(rows[start + 1 :])
     if separator == WHITESPACE and any(len(row.cells) > len(names) for row in body):
         body = _join_words(body, len(names), exact=True)
     width = _filled_width(names)
@@ -109,7 +113,7 @@ def _separator(lines: list[str], path: Path, expected: set[str], min_columns: in
         if delimited:
             return delimited[0]
 
-    splits = {mark: _without_comments(rows, WHITESPACE) for mark, rows in splits.items()}
+    splits = {mark: _without_comments(rows) for mark, rows in splits.items()}
     words = splits[WHITESPACE]
     for mark in _DELIMITERS:
         if _mostly_split(splits[mark]) and not _spaced_after_all(mark, splits[mark], words):
@@ -122,6 +126,8 @@ def _separator(lines: list[str], path: Path, expected: set[str], min_columns: in
 
 def _counted_names(words: list[Row]) -> bool:
     """Whether the lines are names such as "Area 4": text first, and one number at most."""
+    if len({len(row.cells) for row in words}) == 1 and not any(map(_NUMBER.fullmatch, words[0].cells)):
+        return False  # The first line is a header.
     return not _NUMBER.fullmatch(words[-1].cells[0]) and _count_numbers(words[-1].cells[::-1]) < 2
 
 
@@ -157,20 +163,25 @@ def _header_row(rows: list[Row], expected: set[str]) -> int | None:
     for at, row in enumerate(rows[:_SAMPLE_LINES]):
         if row.cells[0] and _NUMBER.fullmatch(row.cells[0]) and len(row.cells) > 1:
             break
-        remark = row.cells[0].startswith("#") and len(row.cells) != len(rows[-1].cells)
+        remark = _is_comment(row) and len(row.cells) != len(rows[-1].cells)
         if not remark and (count := _matches(row, expected)):
             scores.append((count, len(row.cells) == len(rows[-1].cells), _filled_width(row.cells) > 1, -at))
     return -max(scores)[-1] if scores else None
 
 
-def _without_comments(rows: list[Row], separator: str, width: int | None = None) -> list[Row]:
-    """Drop lines that start with #, but for full rows of a delimited table, which may start with a colour."""
+def _is_data(rows: list[Row], at: int, expected: set[str]) -> bool:
+    """Whether a row's one expected name is a value, such as a seed called "seed", and the row no header."""
+    cells = rows[at].cells
+    like_it = (_filled_width(row.cells) == _filled_width(cells) > 1 for row in _without_comments(rows[:at]))
+    return _matches(rows[at], expected) == 1 and (any(map(_NUMBER.fullmatch, cells)) or any(like_it))
 
-    def is_comment(cells: list[str]) -> bool:
-        is_row = separator != WHITESPACE and len(cells) == width and re.fullmatch(r"#(\w+|N/A)", cells[0])
-        return cells[0].startswith("#") and not is_row
 
-    return [row for row in rows if not is_comment(row.cells)]
+def _without_comments(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if not _is_comment(row)]
+
+
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].startswith("#") and not _HASHED_VALUE.fullmatch(row.cells[0])
 
 
 def _without_title(rows: list[Row], *, keep_short: bool) -> list[Row]:
@@ -220,8 +231,8 @@ def _fit(rows: list[Row], width: int, path: Path, *, pad: bool) -> list[Row]:
     for line, cells in rows:
         if any(cells[width:]):
             raise BadDataError(
-                f"{path}, line {line}: {_filled_width(cells)} cells where the table has {width} columns. If a "
-                "cell holds the separator, such as a decimal comma, put it in quotes or save the table as TSV."
+                f"{path}, line {line}: {_filled_width(cells)} cells where the table has {width} columns. "
+                "If a cell holds the separator, such as a decimal comma, quote it or save the table as TSV."
             )
         if len(cells) < width and not pad:
             raise BadDataError(

@@ -29,9 +29,9 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a table separated by tabs, semicolons, commas, bars or spaces, as stripped text with NA.
 
-    Titles, empty rows and # comments are left out. Columns are named in lower case with underscores for spaces,
-    or "0", "1", ... without a header. The index holds each row's line in the file. `attrs` has the `path`, the
-    `separator` and the `header` as typed (None where there is none).
+    Titles, empty rows and # comments are left out. Columns are named in lower case with underscores for
+    spaces, or "0", "1", ... without a header. The index holds each row's line in the file. `attrs` has the
+    `path`, the `separator` and the `header` as typed (None where there is none).
 
     Parameters
     ----------
@@ -122,8 +122,8 @@ def match_ids(
 ) -> list[str | None]:
     """For each row, the label among `known` (given without the prefix) that its id means, or None.
 
-    An id may have lost its prefix, its case or its leading zeros. One that fits two labels is an error, and so
-    are two different ids that fit one label. Repeats of one id are the caller's to judge.
+    An id may have lost its prefix, its case or its leading zeros. One that fits two labels is an error, and
+    so are two different ids that fit one label. Repeats of one id are the caller's to judge.
     """
     labels = set(known)
     alike = defaultdict(list)
@@ -140,7 +140,8 @@ def match_ids(
             raise BadDataError(f"{place}: {cell!r} may mean {options}. Write the id in full.")
         if fits and spelt.setdefault(fits[0], typed) != typed:
             raise BadDataError(
-                f"{place}: both {typed!r} and {spelt[fits[0]]!r} may mean {prefix}-{fits[0]}. Keep one spelling."
+                f"{place}: both {typed!r} and {spelt[fits[0]]!r} may mean {prefix}-{fits[0]}. "
+                "Keep one spelling."
             )
         found.append(fits[0] if fits else None)
     return found

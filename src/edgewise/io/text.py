@@ -3,6 +3,7 @@
 import codecs
 import json
 import logging
+import re
 import unicodedata
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\x80-\xff]{4}")
 _log = logging.getLogger(__name__)
 
 
@@ -74,7 +76,8 @@ def _decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         refusal = BadDataError(f"{path}, line {line}: the text is in an unknown encoding. Save it as UTF-8.")
-    if encoding != "utf-8":
+    # Damaged UTF-8, and scripts whose every letter is above ASCII, are not Windows-1252.
+    if encoding != "utf-8" or _NOT_WESTERN.search(content):
         raise refusal
     try:
         text = content.decode("cp1252")

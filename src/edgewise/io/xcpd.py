@@ -12,6 +12,7 @@ import pandas as pd
 from edgewise.errors import BadDataError, MissingInputError
 from edgewise.io import limits
 from edgewise.io.numeric_table import read_numeric_table
+from edgewise.io.parcellations.model import UNASSIGNED
 from edgewise.io.run import Confounds, Run
 from edgewise.io.tables import find_column, read_table
 from edgewise.io.text import read_json
@@ -118,7 +119,7 @@ def read_xcpd_series(run: Run, atlas: str, denoising: XcpdDenoising | None = Non
     if len(table) not in (len(kept), kept.sum()):
         raise BadDataError(
             f"{path} has {len(table)} rows, but XCP-D's other tables have {len(kept)} frames, of which "
-            f"{kept.sum()} are kept. Check that its *_outliers.tsv is there and comes from the same XCP-D run."
+            f"{kept.sum()} are kept. Check that its *_outliers.tsv is there, from the same XCP-D run."
         )
     values = table.to_numpy()[kept] if len(table) == len(kept) else table.to_numpy()
     present = np.isfinite(values)
@@ -206,7 +207,7 @@ def _networks(root: Path, atlas: str, names: tuple[str, ...]) -> tuple[str, ...]
     if label is None or network is None or table[network].isna().all():
         return None
     # The 4S atlases give subcortical regions no network, but name the atlas that each came from.
-    networks = table[network].fillna(table.get("atlas_name", "Other")).fillna("Other")
+    networks = table[network].fillna(table.get("atlas_name", UNASSIGNED)).fillna(UNASSIGNED)
     by_name = dict(zip(table[label].fillna(""), networks, strict=True))
     return tuple(by_name[name] for name in names) if by_name.keys() >= set(names) else None
 

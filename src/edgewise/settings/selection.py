@@ -23,9 +23,14 @@ class Selection:
     task_id: tuple[str, ...] = option((), "Tasks to analyse.", many=True, aliases=("-t",), metavar="TASK")
     space: str | None = option(
         None,
-        "Space of the BOLD files, such as MNI152NLin6Asym or MNI152NLin6Asym:res-2. Chosen for you if unset.",
+        "Space of the BOLD files, such as MNI152NLin6Asym, MNI152NLin6Asym:res-2, T1w or native. "
+        "If unset, a standard space is chosen and named.",
     )
-    file_format: str = option("auto", "Read volumes or surfaces.", choices=("auto", "nifti", "cifti"))
+    file_format: str = option(
+        "auto",
+        "Read volumes or surfaces; auto takes volumes where they exist, unless the atlases are CIFTI.",
+        choices=("auto", "nifti", "cifti"),
+    )
     bids_filter_file: Path | None = option(
         None, "A JSON file whose 'bold' entry filters runs by entity, as in fMRIPrep.", Path, metavar="FILE"
     )
