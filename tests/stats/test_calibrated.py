@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, signal, stats
 from scipy.optimize import nnls
 
 from edgewise.stats.arrays import standardise
@@ -122,3 +122,10 @@ def test_a_float32_seed_against_blocks_equals_the_connectome(rng):
     seed, block = (estimator.describe(part.astype(np.float32)) for part in np.hsplit(series, [1]))
     found = estimator.compare(whole.r[:1, 1:], seed, block)
     np.testing.assert_allclose([found.z[0], found.variance[0]], [whole.z[0, 1:], whole.variance[0, 1:]], 1e-3)
+
+
+def test_level_where_all_series_peak_at_the_rate_of_breathing(rng):
+    denoiser = Material().denoiser(Cell(0.72, 300, low_pass=0.0), rng)
+    resonance = [1, -2 * 0.9 * np.cos(2 * np.pi * 0.3 * 0.72), 0.9**2]
+    x = signal.lfilter([1], resonance, rng.standard_normal((400, 200)), axis=0)[100:]
+    assert_level(correlation_test(denoiser.apply(x), denoiser=denoiser).p)

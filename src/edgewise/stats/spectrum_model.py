@@ -14,9 +14,9 @@ from edgewise.stats.nonnegative import solve_nonnegative
 from edgewise.stats.timeline import Timeline
 
 _COLUMNS_AT_ONCE = 128
-# (most knots, least spacing in cycles a run). A known operator holds the filter's sharp edges, so that few
-# bumps do; finer ones would fit noise, and make the test conservative in short runs.
-SMOOTH = (16, 6.0)
+# (most knots, least spacing in cycles a run). A known operator holds the filter's sharp edges, so that wide
+# bumps do; narrower ones would fit noise, and make the test conservative in short runs.
+SMOOTH = (48, 6.0)
 SHARP = (48, 2.0)
 
 
@@ -97,15 +97,10 @@ class SpectrumModel:
     def __init__(
         self, timeline: Timeline, operator: Floats | None, resolution: tuple[int, float] = SMOOTH
     ) -> None:
-        self.runs = [
-            (
-                rows,
-                RunSpectra(
-                    timeline.times[rows], None if operator is None else operator[rows, rows], resolution
-                ),
-            )
-            for rows in timeline.kept_runs
-        ]
+        self.runs: list[tuple[slice, RunSpectra]] = []
+        for rows in timeline.kept_runs:
+            block = None if operator is None else operator[rows, rows]
+            self.runs.append((rows, RunSpectra(timeline.times[rows], block, resolution)))
         self.gram = linalg.block_diag(*(run.gram for _, run in self.runs))
 
     def fit(self, series: Floats) -> Floats:
