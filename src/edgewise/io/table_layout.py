@@ -118,7 +118,7 @@ def _separator(lines: list[str], path: Path, expected: set[str], min_columns: in
     for mark in _DELIMITERS:
         if _mostly_split(splits[mark]) and not _spaced_after_all(mark, splits[mark], words):
             return mark
-    numbered = words and 2 * sum(any(map(_NUMBER.fullmatch, row.cells)) for row in words) > len(words)
+    numbered = words and 2 * sum(any(map(_NUMBER.fullmatch, row.cells)) for row in words) >= len(words)
     if _mostly_split(words) and (min_columns > 1 or headed or (numbered and not _counted_names(words))):
         return WHITESPACE
     return _ONE_COLUMN

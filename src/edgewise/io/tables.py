@@ -163,7 +163,7 @@ def _is_number(text: str) -> bool:
 def _decimal_marks(table: pd.DataFrame, column: str) -> set[str]:
     """The decimal marks that the column shows beyond doubt; else those of the table; else the point."""
     for cells in (table[column], table.to_numpy().ravel()):
-        marks = set()
+        marks: set[str] = set()
         for text in (_with_minus(cell) for cell in cells if isinstance(cell, str)):
             if _is_number(text) and not _EITHER.fullmatch(text):
                 used = re.findall("[.,]", text)
