@@ -125,7 +125,7 @@ class Dynamics(Step):
         """Write the curves, as many pairs at a time as memory allows, and return each pair's summaries."""
         n_windows, n_pairs = result.axes.shape
         step = CHUNK[1] * max(1, _VALUES_AT_ONCE // n_windows // CHUNK[1])
-        summaries = {name: np.empty(n_pairs) for name in SUMMARIES}
+        summaries: dict[str, Floats] = {name: np.empty(n_pairs) for name in SUMMARIES}
         path = stage.file(
             f"desc-dynamic_timeseries{result.extension}",
             "Sliding-window correlations with confidence bands. `edgewise.read_dynamic` reads this file.",

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from edgewise.errors import TooLittleDataError
 from edgewise.stats.adjust import adjust_p
-from edgewise.stats.arrays import Floats, Ints, varies
+from edgewise.stats.arrays import Bools, Floats, Ints, varies
 from edgewise.stats.denoiser import Denoiser
 from edgewise.stats.dynamic.connectivity import DynamicConnectivity, dynamic_connectivity
 from edgewise.stats.simulate import simulate_ar
@@ -200,7 +200,7 @@ def run(conditions: Conditions) -> list[Finding]:
     ]
 
 
-def _covers(lower: Floats, upper: Floats, rho: float) -> Floats:
+def _covers(lower: Floats, upper: Floats, rho: float) -> Bools:
     usable = np.isfinite(lower).any(axis=1)
     return ((lower <= rho) & (rho <= upper))[usable]
 

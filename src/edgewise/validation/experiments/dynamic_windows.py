@@ -71,7 +71,7 @@ def _burst(n_voxels: int, rng: np.random.Generator) -> Finding:
 def _counted_df(despiked: Despiked, windows: Windows, scales: tuple[int, ...]) -> Floats:
     """Each window's mean df, counted afresh from the coefficients that were lost."""
     assert despiked.lost is not None
-    by_frame = sum((despiked.lost & 2 ** (j - 1) == 0).mean(axis=1) / 2**j for j in scales)
+    by_frame = np.sum([(despiked.lost & 2 ** (j - 1) == 0).mean(axis=1) / 2**j for j in scales], axis=0)
     return np.array(
         [by_frame[start:stop].sum() for start, stop in zip(windows.start, windows.stop, strict=True)]
     )
@@ -128,4 +128,4 @@ def _rejections(
     equalised = df_windows(cleaned, despiked.lost, len(despiked.df), window, scales=scales, denoiser=denoiser)
     test = window_test(cleaned, equalised, pairs=pairs, denoiser=denoiser)
     p = test.p[np.isfinite(test.p)]
-    return [np.nanmean(test.df), 100 * (p <= 0.05).mean(), 100 * (p <= 0.001).mean()]
+    return [float(np.nanmean(test.df)), 100 * (p <= 0.05).mean(), 100 * (p <= 0.001).mean()]

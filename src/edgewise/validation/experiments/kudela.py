@@ -81,5 +81,5 @@ def true_correlation(scenario: str, size: int) -> Floats:
         return np.sin(time * 2**size / 1024) / np.sqrt(6)
     if scenario == "bump":
         return np.exp(-0.5 * ((time - 300) / (25 * size)) ** 2) / np.sqrt(6)
-    levels = {"zero": [0.0], "pyramid": 0.5 - abs(np.arange(-5, 6)) / 10, "steps": [0, 0.6, 0.2]}[scenario]
-    return np.repeat(levels, size // len(levels))
+    steps = {"zero": [0.0], "pyramid": [0.5 - abs(k) / 10 for k in range(-5, 6)], "steps": [0.0, 0.6, 0.2]}
+    return np.repeat(steps[scenario], size // len(steps[scenario]))
