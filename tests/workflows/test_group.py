@@ -277,6 +277,13 @@ def test_a_second_contrast_keeps_the_first_until_its_inputs_change(study, tmp_pa
     assert (study.edges("contrast-mean_stat-effect") > before).all()
 
 
+def test_a_small_group_of_very_unequal_precision_gets_a_warning(study):
+    assert not study.run().notes
+    for at in range(4):
+        write_run(study.out, {"sub": LABELS[at], "task": "rest", "space": "MNI"}, Y[at], 10 * V[at])
+    assert "Rely on the permutation test" in " ".join(study.run().notes)
+
+
 def test_resampling_options_change_the_results(study):
     def result(*flags):
         study.run("--n-perm", "200", *flags)

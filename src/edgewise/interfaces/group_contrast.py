@@ -20,6 +20,8 @@ from edgewise.stats.mixed_effects import MixedEffects, mixed_effects
 
 SURVIVORS = "survivors.tsv"
 _STRONGEST = 100
+_MANY_SUBJECTS = 60
+_UNEQUAL_VARIANCES = 4
 _MATRICES = {
     "effect": "The contrast's estimate, in Fisher's z.",
     "variance": "The Knapp-Hartung variance of the estimate.",
@@ -80,9 +82,11 @@ class ContrastEdges(Step):
 
     def compute(self, stage: Stage) -> None:
         inputs, contrast, stack = self.inputs, self.inputs.contrast, load(self.inputs.stack)
+        effects, variances = stack.observations(contrast.rows)
         with threadpool_limits(1):
             fit = mixed_effects(
-                *stack.observations(contrast.rows),
+                effects,
+                variances,
                 design=contrast.design,
                 contrast=contrast.weights,
                 n_threads=inputs.n_threads,
@@ -93,7 +97,8 @@ class ContrastEdges(Step):
                 "the same value. Check the runs' coverage tables, and that the subjects are not copies of "
                 "one run."
             )
-        adjusted = {name: None if name == "maxt" else adjust_p(fit.p, name) for name in inputs.corrections}
+        stage.note(*_cautions(variances, inputs.cohort))
+        adjusted = {name: adjust_p(fit.p, name) for name in inputs.corrections if name != "maxt"}
         if isdefined(inputs.permutation):
             permutation = load(inputs.permutation)
             adjusted |= {"maxt": permutation.p_maxt, "nbs": permutation.p_nbs}
@@ -139,6 +144,18 @@ class ContrastEdges(Step):
                 f"{stage.provenance.stem}: with so few subjects or {permutation.scheme}, pmaxt and pnbs "
                 f"cannot fall below about {permutation.smallest_p:.2g}, whatever the effect."
             )
+
+
+def _cautions(variances: Floats, cohort: Cohort) -> list[str]:
+    """The t test ignores that τ², and so the weights, are estimated. That shows in small, uneven groups."""
+    if len(variances) >= _MANY_SUBJECTS:
+        return []
+    low, high = pd.DataFrame(variances.T).median().quantile([0.1, 0.9])
+    note = (
+        f"{cohort.stem}: subjects' variances differ {high / low:.0f}-fold. In so small a group, p and its "
+        "corrections are then somewhat too small. Rely on the permutation test, pmaxt."
+    )
+    return [note] if high > _UNEQUAL_VARIANCES * low else []
 
 
 def _survivors(fit: MixedEffects, adjusted: Mapping[str, Floats], alpha: float) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Turn subjects' covariates into a design matrix, or say why they cannot make one."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -60,7 +59,7 @@ def group_design(
     for term in terms:
         for levels in product(*(coded[name] for name in term)):
             columns.append(Column(term, levels))
-            values.append(math.prod(coded[name][level] for name, level in zip(term, levels, strict=True)))
+            values.append(np.prod([coded[name][level] for name, level in zip(term, levels, strict=True)], 0))
     if len(subjects) <= len(columns):
         names = ", ".join(column.name for column in columns[:12])
         raise BadDataError(
@@ -106,9 +105,11 @@ def _check_rank(matrix: Floats, columns: Sequence[Column]) -> None:
     scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), np.finfo(float).tiny)
     dependent = np.flatnonzero(abs(np.diag(np.linalg.qr(scaled, mode="r"))) < 1e-6)
     if dependent.size:
-        at = dependent[0]
+        at = int(dependent[0])
         weights = np.linalg.lstsq(scaled[:, :at], scaled[:, at])[0]
-        others = ", ".join(columns[index].name for index in np.flatnonzero(abs(weights) > 1e-4))
+        others = ", ".join(
+            column.name for column, weight in zip(columns, weights, strict=False) if abs(weight) > 1e-4
+        )
         raise BadDataError(
             f"The model is rank-deficient: {columns[at].name} follows from {others or 'the intercept'}, so "
             "their effects cannot be told apart. Take one of them out of --group-model."

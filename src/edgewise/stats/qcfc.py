@@ -60,7 +60,8 @@ def qc_fc(effects: ArrayLike, motion: ArrayLike, *, coordinates: ArrayLike | Non
     dependence = (
         np.nan if coordinates is None else _distance_dependence(r, np.asarray(coordinates, dtype=float))
     )
-    return QcFc(shaped(r), shaped(p), *map(float, summaries), dependence)
+    median, by_chance, share = map(float, summaries)
+    return QcFc(shaped(r), shaped(p), median, by_chance, share, dependence)
 
 
 def _correlate(effects: Floats, motion: Floats) -> Floats:

@@ -35,7 +35,8 @@ def write_run(
     }
     files = [f"{source}_{tail}" for tail in (*matrices, "desc-summary_qc.tsv")]
     usual = {"status": "done", "files": files, "settings": {"fd_thresh": 0.5}, "atlases": {atlas: "0"}}
-    status = RunStatus(source, dict(entities), **usual | status_fields)
+    fields: dict[str, Any] = usual | status_fields
+    status = RunStatus(source, dict(entities), **fields)
     for tail, edges in matrices.items():
         matrix = as_matrix(edges)
         write_matrix(status.path(output_dir, tail), matrix, [f"R{at + 1}" for at in range(len(matrix))])

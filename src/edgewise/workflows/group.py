@@ -51,12 +51,13 @@ def run_group(settings: Settings) -> GroupSummary:
 
 def _plan(study: Study, settings: Settings) -> tuple[list[tuple[Cohort, list[Contrast]]], list[str]]:
     """An analysis whose subjects cannot carry the model is passed over, unless that leaves none."""
-    plans, notes, errors = [], list(study.notes), []
+    plans, notes = [], list(study.notes)
+    errors: dict[BadDataError, int] = {}
     for cohort in study.cohorts:
         try:
             contrasts, own = plan_contrasts(cohort, settings.group, study.participants)
         except BadDataError as error:
-            errors.append((-len(cohort.members), len(errors), error))
+            errors[error] = len(cohort.members)
             notes.append(f"{cohort.stem} was not analysed. {error}")
             continue
         plans.append((cohort, contrasts))
@@ -65,7 +66,7 @@ def _plan(study: Study, settings: Settings) -> tuple[list[tuple[Cohort, list[Con
             who = some([f"sub-{subject} ({reason.rstrip('.')})" for subject, reason in left_out], 5)
             notes.append(f"{cohort.stem} leaves out {len(left_out)} subject(s): {who}.")
     if not plans:
-        raise min(errors)[-1]
+        raise max(errors, key=errors.__getitem__)
     if settings.group.group_model and not settings.group.contrast and settings.group.formula.terms:
         notes.append("Only the mean was tested. Name the terms of --group-model to test with --contrast.")
     return plans, notes
