@@ -146,13 +146,16 @@ def test_unknown_conditions(study):
 
 def test_odd_events_are_noted(study):
     twins = [(onset, 10, "twin") for onset in ONSETS["house"]]
-    study.write_events([*study.events, *twins, (400, 1, "late"), (120, 0, "tap"), (0, 150, "slow")])
+    study.write_events(
+        [*study.events, *twins, (400, 1, "late"), (120, 0, "tap"), (0, 150, "slow"), (200, 4, "face.")]
+    )
     notes = " ".join(study.analyse().notes)
     for part in (
         "after the run's end",
         "'late' has no response",
         "twin cannot be estimated",
         "contrast slow",
+        "facex2",
     ):
         assert part in notes
     assert study.design()["tap"].sum() * TR == pytest.approx(1, abs=0.03)

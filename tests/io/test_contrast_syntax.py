@@ -37,6 +37,11 @@ def test_an_unknown_condition_lists_the_known():
         parse_contrast("stop - gone", CONDITIONS)
 
 
+def test_signs_in_names():
+    assert [file_label(name, []) for name in ("cs+", "cs-")] == ["csPlus", "csMinus"]
+    assert parse_contrast("ＣＳ+ - CS-", ("cs+", "cs-"))[1].tolist() == [[1, -1]]
+
+
 @given(st.text(), st.text())
 def test_labels_are_safe_and_distinct(first, second):
     one = file_label(first, [])

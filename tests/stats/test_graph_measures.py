@@ -39,7 +39,7 @@ def test_equals_bctpy(density):
 
 
 def test_equals_networkx_where_paths_tie():
-    weights = 2.0 ** np.ceil(2 * random_graph(30, 0.12, 2)) / 4
+    weights = 2.0 ** np.ceil(2 * random_graph(70, 0.06, 2)) / 4
     weights[weights == 0.25] = 0
     graph = nx.from_numpy_array(weights)
     nx.set_edge_attributes(graph, {edge: 1 / weights[edge] for edge in graph.edges}, "length")
@@ -48,9 +48,9 @@ def test_equals_networkx_where_paths_tie():
         "betweenness": nx.betweenness_centrality(graph),
         "weighted_betweenness": nx.betweenness_centrality(graph, weight="length"),
         "weighted_clustering": nx.clustering(graph, weight="weight"),
-        "global_efficiency": {node: value / 29 for node, value in nx.harmonic_centrality(graph).items()},
+        "global_efficiency": {node: value / 69 for node, value in nx.harmonic_centrality(graph).items()},
     }.items():
-        assert_allclose(found.nodes[name], [expected[node] for node in range(30)], atol=1e-12, err_msg=name)
+        assert_allclose(found.nodes[name], [expected[node] for node in range(70)], atol=1e-12, err_msg=name)
     assert found.summary()["local_efficiency"] == pytest.approx(nx.local_efficiency(graph))
     assert found.n_components == nx.number_connected_components(graph)
 

@@ -18,12 +18,17 @@ class UnknownConditionError(BadDataError):
     """A contrast names a condition that this run does not have."""
 
 
+def plain_text(text: str) -> str:
+    """The text with single spaces and ordinary forms of letters and signs, as names are compared."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())
+
+
 def parse_contrast(text: str, conditions: Sequence[str]) -> tuple[str, Floats]:
     """The contrast's name, and its weights as rows x conditions. Rows are separated by semicolons.
 
     Conditions are given in lower case, and may hold spaces and signs: the longest that fits is taken.
     """
-    text = " ".join(unicodedata.normalize("NFC", text).replace("−", "-").split())
+    text = plain_text(text)
     named = re.match(r"(\w[\w ]*?) ?= ?", text)
     if named and any("=" in name and text.lower().startswith(name) for name in conditions):
         named = None
@@ -42,7 +47,8 @@ def parse_contrast(text: str, conditions: Sequence[str]) -> tuple[str, Floats]:
 
 def file_label(name: str, taken: Collection[str]) -> str:
     """The name as a BIDS label in camel case, numbered where another has it already."""
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    spelt = re.sub("-$", " minus", name.replace("+", " plus "))  # CS+ and CS- must differ
+    plain = unicodedata.normalize("NFKD", spelt).encode("ascii", "ignore").decode()
     first, *others = re.findall("[A-Za-z0-9]+", plain) or ["contrast"]
     label = stem = (first + "".join(word[0].upper() + word[1:] for word in others))[:60]
     number = 1
@@ -55,7 +61,7 @@ def file_label(name: str, taken: Collection[str]) -> str:
 def _spell(formula: str, conditions: Sequence[str]) -> str:
     if formula in conditions:
         return formula
-    return formula.replace("-", " minus ").replace("+", " plus ").replace(";", " or ")
+    return formula.replace("-", " minus ").replace(";", " or ")
 
 
 class _Reader:

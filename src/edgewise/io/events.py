@@ -9,6 +9,7 @@ import pandas as pd
 
 from edgewise.errors import BadDataError, MissingInputError
 from edgewise.io.bids_files import BidsFile, func_folders, list_names
+from edgewise.io.contrast_syntax import plain_text
 from edgewise.io.dataset_folder import dataset_folder
 from edgewise.io.run import Run
 from edgewise.io.tables import find_column, numbers, read_table, require_column
@@ -83,12 +84,11 @@ def read_events(path: Path, column: str | None = None) -> Events:
     durations = np.nan_to_num(numbers(complete, duration, allow_missing=True))
     if (durations < 0).any():
         raise BadDataError(f"{path}, line {complete.index[durations < 0][0]}: a duration cannot be negative.")
-    amplitudes = np.ones(len(complete))
-    if modulation := find_column(complete, "modulation"):
-        amplitudes = numbers(complete, modulation)
+    modulation = find_column(complete, "modulation")
+    amplitudes = numbers(complete, modulation) if modulation else np.ones(len(complete))
     values = np.array([numbers(complete, onset), durations, amplitudes])
     typed = complete[column] if column else pd.Series("task", index=complete.index, dtype="string")
-    names = np.array([" ".join(name.lower().split()) for name in typed])
+    names = np.array([plain_text(name).lower() for name in typed])
     if len(set(names)) < len(set(typed)):
         notes.append(
             f"Conditions of {path.name} that differ only in letter case or spacing are taken as one."

@@ -39,7 +39,7 @@ def write_graphml(
         ),
         '<graph edgedefault="undirected">',
     ]
-    for node in np.flatnonzero(~np.isnan(weights).all(axis=1)):
+    for node in np.flatnonzero(~np.isnan(weights).all(axis=1)).tolist():
         cells = {name: escape(_NOT_XML.sub(" ", texts[node])) for name, texts in labels.items()}
         cells |= {name: NUMBER % values[node] for name, values in node_values.items()}
         lines.append(f'<node id="n{node + 1}">{_data(cells)}</node>')

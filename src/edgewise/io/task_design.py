@@ -67,7 +67,8 @@ def build_design(
             f"{0.5 / tr:.4g} Hz. It is in Hz: a period of 128 s is 0.0078."
         )
     times, notes = start + tr * np.arange(len(kept)), _late_events(events, tr * len(kept))
-    responses, derivatives = {}, {}
+    responses: dict[str, Floats] = {}
+    derivatives: dict[str, Floats] = {}
     for name, (onsets, durations, amplitudes) in events.conditions.items():
         # nilearn gives an impulse one step of its fine grid. Here it has the area of one second.
         amplitudes = amplitudes * np.where(durations > 0, 1, _OVERSAMPLING / tr)
@@ -127,6 +128,8 @@ def choose_contrasts(design: TaskDesign, typed: Sequence[str]) -> tuple[dict[str
     labels: list[str] = []
     for name, weights in wanted:
         labels.append(file_label(name, labels))
+        if labels[-1] != file_label(name, []):
+            notes.append(f"{name!r} is named much like another contrast, so its label is {labels[-1]}.")
         rows = np.pad(weights, ((0, 0), (0, matrix.shape[1] - weights.shape[1])))
         if not model.estimable(rows):
             notes.append(f"The contrast {labels[-1]} cannot be estimated: its conditions are collinear.")
@@ -159,7 +162,7 @@ def _parsed(typed: Sequence[str], conditions: Sequence[str]) -> tuple[list[tuple
 
 
 def _defaults(conditions: Sequence[str]) -> tuple[list[tuple[str, Floats]], list[str]]:
-    identity = np.eye(len(conditions))
+    identity: Floats = np.eye(len(conditions))
     together = [("omnibus", identity)] if len(conditions) > 1 else []
     if len(conditions) > _MOST_SINGLE_CONTRASTS:
         return together, [f"The {len(conditions)} conditions are only tested together. See --task-contrasts."]

@@ -105,7 +105,7 @@ def present_regions(matrix: Floats) -> Bools:
         raise ValueError(f"Expected a square matrix of regions, but its shape is {matrix.shape}.")
     if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=1e-12, equal_nan=True):
         raise ValueError("The matrix is not symmetric. Graphs are undirected.")
-    return ~(np.isnan(matrix) | np.eye(len(matrix), dtype=bool)).all(axis=1)
+    return np.asarray(~(np.isnan(matrix) | np.eye(len(matrix), dtype=bool)).all(axis=1))
 
 
 def graph_measures(weights: ArrayLike, *, measures: Sequence[str] = MEASURES) -> GraphMeasures:

@@ -8,24 +8,35 @@ from numba import njit
 
 from edgewise.stats.arrays import Floats, Ints
 
+_LANES = 32
 _TIE = 1e-12  # paths whose lengths differ by this share or less are equally short
 
 
 @njit(cache=True, nogil=True)
 def distances(lengths: Floats) -> Floats:
-    """The length of the shortest path between each pair of nodes (Floyd and Warshall)."""
+    """The length of the shortest path between each pair of nodes (Floyd and Warshall).
+
+    The graph is undirected, so only the lower triangle is kept up, in rows padded to whole vectors.
+    """
     n = len(lengths)
-    found = lengths.copy()
+    width = (n // _LANES + 1) * _LANES
+    lower, onward = np.full((n, width), np.inf, lengths.dtype), np.full(width, np.inf, lengths.dtype)
     for i in range(n):
-        found[i, i] = 0
+        for j in range(i):
+            lower[i, j] = lengths[i, j]
+        lower[i, i] = 0
     for k in range(n):
-        onward = found[k].copy()  # also the distances to k, since the graph is undirected
+        for j in range(n):
+            onward[j] = lower[max(j, k), min(j, k)]
         for i in range(n):
             first = onward[i]
             if first < np.inf:
-                row = found[i]
-                for j in range(n):
-                    row[j] = min(row[j], first + onward[j])
+                for j in range((i // _LANES + 1) * _LANES):
+                    lower[i, j] = min(lower[i, j], first + onward[j])
+    found = np.empty_like(lengths)
+    for i in range(n):
+        for j in range(i + 1):
+            found[i, j] = found[j, i] = lower[i, j]
     return found
 
 

@@ -62,7 +62,7 @@ def visual_response(folder: Path, quick: bool) -> Finding:
 
 
 def _volume(path: Path) -> Floats:
-    return nib.Nifti1Image.from_filename(path).get_fdata()
+    return np.asarray(nib.Nifti1Image.from_filename(path).dataobj, dtype=float)
 
 
 def _tests(y: Floats, folder: Path, number: int, earlier: float) -> dict[str, ContrastTest]:
