@@ -16,7 +16,7 @@ def as_series(x: ArrayLike) -> Floats:
     if np.iscomplexobj(x):
         raise ValueError("Expected real series, but these are complex.")
     if isinstance(x, np.ma.MaskedArray):
-        x = x.astype(np.float64).filled(np.nan)
+        x = np.ma.filled(x.astype(np.float64), np.nan)
     values = np.asarray(x, dtype=np.float64)
     if values.ndim != 2:
         raise ValueError(f"Expected an array of frames x series, but its shape is {values.shape}.")

@@ -45,7 +45,7 @@ def kept_frames(x: ArrayLike, denoiser: Denoiser | None) -> tuple[Floats, Timeli
             f"`denoiser` must be a Denoiser, such as `denoise(...).denoiser`, not {type(denoiser)}."
         )
     values = as_series(x)
-    timeline = denoiser.timeline if denoiser else Timeline(~np.isnan(values).all(axis=1))
+    timeline = denoiser.timeline if denoiser else Timeline(np.any(~np.isnan(values), axis=1))
     if len(values) == timeline.n_frames:
         values = values[timeline.times]
     if len(values) != timeline.n_kept:

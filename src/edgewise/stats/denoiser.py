@@ -201,8 +201,8 @@ def _budget(timeline: Timeline, dummy_scans: int, band: Filter | None, rank: int
     uncensored = min(independent(timeline), in_band)
     # The mean and the trend cost nothing more where a high-pass has removed them.
     regressors = rank + (n_trends if power[0] > power.max() / 2 else 0)
-    losses = (round(loss, 9) + 0.0 for loss in (n_steady - in_band, in_band - uncensored, regressors))
-    return Budget(timeline.n_frames, dummy_scans, *losses, round(uncensored - regressors, 9))
+    counts = (n_steady - in_band, in_band - uncensored, regressors, uncensored - regressors)
+    return Budget(timeline.n_frames, dummy_scans, *(round(count, 9) + 0.0 for count in counts))
 
 
 def _refusal(budget: Budget) -> TooLittleDataError:

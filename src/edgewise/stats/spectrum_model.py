@@ -70,8 +70,8 @@ class RunSpectra:
         half = self.size // 2
         once = np.empty((half + 1, len(inner)), dtype=np.complex128)
         for start in range(0, len(inner), _COLUMNS_AT_ONCE):
-            block = slice(start, start + _COLUMNS_AT_ONCE)
-            once[:, block] = self._transform(inner[block]).T
+            rows = slice(start, start + _COLUMNS_AT_ONCE)
+            once[:, rows] = self._transform(inner[rows]).T
         both_signs = np.hstack([self._masses, self._masses[:, -2:0:-1]]) / 2
         both_signs[:, [0, half]] *= 2
         gram, traces = np.zeros((len(self._masses),) * 2), np.zeros(len(self._masses))

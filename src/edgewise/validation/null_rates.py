@@ -33,7 +33,7 @@ def null_rates(cleaned: Sequence[Floats], method: str, denoiser: Denoiser | None
     }
 
     half = len(subject) // 2
-    power = []
+    power: list[bool] = []
     for columns in np.array_split(np.arange(half), -(-half // 24)):
         x = series[:, columns]
         y = standardise(PLANTED_R * x + np.sqrt(1 - PLANTED_R**2) * series[:, columns + half])

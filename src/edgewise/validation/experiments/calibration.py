@@ -124,7 +124,7 @@ def _denoised_elsewhere(
     yield "white noise", white
     yield "simulated BOLD, unfiltered", bold
     for padding, (name, raw) in product(("even", "odd"), (("white noise", white), ("simulated BOLD", bold))):
-        band = butterworth(cell.tr, cell.high_pass, cell.low_pass, padding=padding)  # type: ignore[arg-type]
+        band = butterworth(cell.tr, cell.high_pass, cell.low_pass, padding=padding)
         assert band is not None
         yield f"{name}, band-passed, {padding} padding", [band(series) for series in raw]
     denoiser = material.denoiser(cell, rng)

@@ -24,7 +24,7 @@ _CELLS = (
     Cell(0.72, 600, "36P", 0.0, 0.2),
     Cell(0.72, 1200, "simple", 0.1, 0.0),
 )
-_METHODS = ("calibrated", "xdf", "naive")
+_PAIRS_A_DRAW = {"calibrated": 500, "xdf": 100, "naive": 100}
 _CORRELATIONS = (0.3, 0.5, 0.7, 0.9)
 _COUPLINGS = ("all frequencies", "slow signal", "delayed")
 _PAIRS_AT_ONCE = 50
@@ -33,16 +33,17 @@ _PAIRS_AT_ONCE = 50
 def run(conditions: Conditions) -> list[Finding]:
     rng = np.random.default_rng(conditions.seed)
     material = Material(conditions.data)
-    n_draws, n_blocks = (1, 1) if conditions.quick else (4, 10)
+    n_draws = 1 if conditions.quick else 4
     rows = []
     for cell, _ in product(_CELLS[:1] if conditions.quick else _CELLS, range(n_draws)):
         with suppress(TooLittleDataError):
-            rows += _coverage(cell, material.denoiser(cell, rng), n_blocks, rng)
+            rows += _coverage(cell, material.denoiser(cell, rng), rng)
     keys = ["tr", "frames", "regressors", "band", "censored", "coupling", "r"]
     table = pd.DataFrame(rows).groupby(keys, sort=False).mean().reset_index()
     caption = (
         "Percentage of intervals tanh(z ± 1.96 sqrt(variance)) that hold the true correlation of the cleaned "
-        f"series, among {n_draws * n_blocks * _PAIRS_AT_ONCE} simulated pairs a row, with "
+        f"series, among {n_draws * _PAIRS_A_DRAW['calibrated']} simulated pairs a row "
+        f"({n_draws * _PAIRS_A_DRAW['xdf']} for xdf and naive), with "
         f"{'real' if conditions.data else 'simulated'} confounds. Pairs share a signal at all frequencies; "
         "or a slow signal, under noise of their own that is fast in one and slow in the other; or a signal "
         "that reaches one of them a frame late. The target for calibrated is 92 to 97%."
@@ -50,13 +51,13 @@ def run(conditions: Conditions) -> list[Finding]:
     return [Finding("intervals", "Coverage of 95% intervals", caption, table)]
 
 
-def _coverage(cell: Cell, denoiser: Denoiser, n_blocks: int, rng: np.random.Generator) -> list[dict]:
+def _coverage(cell: Cell, denoiser: Denoiser, rng: np.random.Generator) -> list[dict]:
     context = Context(denoiser.timeline, np.empty((denoiser.timeline.n_kept, 0)), denoiser)
-    estimators = {method: estimator_class(method)(context) for method in _METHODS}
+    estimators = {method: estimator_class(method)(context) for method in _PAIRS_A_DRAW}
     inner = denoiser.matrix.T @ denoiser.matrix
     rows = []
     for coupling in _COUPLINGS:
-        sources, ceiling = _sources(cell, coupling, denoiser, inner, n_blocks * _PAIRS_AT_ONCE, rng)
+        sources, ceiling = _sources(cell, coupling, denoiser, inner, max(_PAIRS_A_DRAW.values()), rng)
         for truth in _CORRELATIONS:
             share = truth / ceiling
             if share >= 1:  # The delay alone keeps the correlation below this.
@@ -73,7 +74,10 @@ def _coverage(cell: Cell, denoiser: Denoiser, n_blocks: int, rng: np.random.Gene
                     "censored": round(100 * cell.censored),
                     "coupling": coupling,
                     "r": truth,
-                    **{method: _covered(estimator, x, y, truth) for method, estimator in estimators.items()},
+                    **{
+                        method: _covered(estimators[method], x[:, :n], y[:, :n], truth)
+                        for method, n in _PAIRS_A_DRAW.items()
+                    },
                 }
             )
     return rows
