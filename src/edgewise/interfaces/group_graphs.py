@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from edgewise.interfaces.group_stack import StackInputs
 from edgewise.interfaces.step import Step, load
 from edgewise.io.contrasts import Contrast
-from edgewise.io.group_runs import some
+from edgewise.io.listing import some
 from edgewise.io.stage import Stage
 from edgewise.stats.adjust import adjust_p
 from edgewise.stats.matched_graphs import MatchedGraphs, matched_graphs
@@ -54,8 +54,8 @@ class MeasureGraphs(Step):
             )
         elif sparse:
             stage.note(
-                f"{inputs.cohort.stem}: no graphs at matched density, since {some(sparse)} have no "
-                "significant edge. Leave them out, or choose a density with --graph-thresholds 0.1."
+                f"{inputs.cohort.stem}: no graphs at matched density, since no edge is significant in "
+                f"{some(sparse)}. Leave such subjects out, or choose a density with --graph-thresholds 0.1."
             )
         return graphs
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from edgewise.errors import BadDataError, NothingMatchedError
 from edgewise.io.bids_files import join_pairs
-from edgewise.io.group_runs import GroupRun, some
+from edgewise.io.group_runs import GroupRun
+from edgewise.io.listing import some
 from edgewise.io.same_settings import compared_settings, require_same
 from edgewise.io.status import RunStatus
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from edgewise.errors import BadDataError, MissingInputError, UsageError
 from edgewise.io.cohorts import Cohort, versus
-from edgewise.io.group_runs import some
+from edgewise.io.listing import some
 from edgewise.io.participants import Participants
 from edgewise.settings.formula import MEAN, Formula, Term, name_key
 from edgewise.settings.group import Group

@@ -1,7 +1,7 @@
 """Finds the runs to analyse, looking only in the folders of the subjects that were asked for."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,6 +12,7 @@ from edgewise.io.companions import Sidecars, scan_name, source_entities
 from edgewise.io.dataset import Dataset, find_dataset
 from edgewise.io.fmriprep_folder import FmriprepFolder
 from edgewise.io.image_choice import grid_name, is_standard, is_surface, preferred
+from edgewise.io.listing import some
 from edgewise.io.query import Query, bare_labels
 from edgewise.io.run import Run
 from edgewise.io.xcpd_folder import XcpdFolder
@@ -73,7 +74,7 @@ def find_runs(root: Path | str, selection: Selection, *, wanted_spaces: Sequence
         raise NothingMatchedError(search.why_nothing())
     notes = [*dataset.notes, *search.notes()]
     if idle := sorted(set(subjects) - {run.entity("sub") for run in search.runs}):
-        notes.append(f"No selected run for {_some(f'sub-{label}' for label in idle)}.")
+        notes.append(f"No selected run for {some(f'sub-{label}' for label in idle)}.")
     return Discovery(dataset.root, tuple(search.runs), tuple(notes), dataset.kind == "xcpd")
 
 
@@ -149,12 +150,12 @@ class _Search:
             also = f"; also found {', '.join(others)}" if others else ""
             notes.append(f"Using the space {using}{also}. Choose with --space or --file-format.")
         if self.left_out:
-            notes.append(f"Left out, with no file in the selected space and format: {_some(self.left_out)}.")
+            notes.append(f"Left out, with no file in the selected space and format: {some(self.left_out)}.")
         if self.passed_over:
-            notes.append(f"{_FOLDERS[self.dataset.kind].PASSED_OVER}: {_some(self.passed_over)}.")
+            notes.append(f"{_FOLDERS[self.dataset.kind].PASSED_OVER}: {some(self.passed_over)}.")
         unmasked = [run.source for run in self.runs if not (run.mask or run.is_cifti or run.problem)]
         if unmasked and self.dataset.kind == "fmriprep":
-            notes.append(f"No brain mask, so every voxel that varies is used, for {_some(unmasked)}.")
+            notes.append(f"No brain mask, so every voxel that varies is used, for {some(unmasked)}.")
         return notes
 
     def why_nothing(self) -> str:
@@ -168,7 +169,7 @@ class _Search:
                 f"{', '.join(sorted(self.grids))}. Change --space, --file-format or --bids-filter-file."
             )
         if self.labels:
-            found = (f"{key} {_some(sorted(self.labels[key]))}" for key in self.labels)
+            found = (f"{key} {some(sorted(self.labels[key]))}" for key in self.labels)
             return f"No run in {root} fits the whole selection. The subjects' files have: {'; '.join(found)}."
         return f"The selected subjects in {root} have {_FOLDERS[self.dataset.kind].NOTHING_FOUND}"
 
@@ -194,7 +195,7 @@ def _refuse_unknown(noun: str, asked: Sequence[str], known: Collection[str], roo
         alike = [label for label in known if label.lstrip("0").lower() == unknown[0].lstrip("0").lower()]
         close = alike or ([] if unknown[0].isdecimal() else get_close_matches(unknown[0], known, 1))
         raise NothingMatchedError(
-            f"{root} has no {noun} {_some(unknown, 50)}. It has: {_some(sorted(known)) or 'none'}."
+            f"{root} has no {noun} {some(unknown, 50)}. It has: {some(sorted(known)) or 'none'}."
             + (f" Did you mean {close[0]}?" if close else "")
         )
 
@@ -212,8 +213,3 @@ def _grid_and_format(file: BidsFile) -> str:
 
 def _count(n_runs: int) -> str:
     return f"{n_runs} run{'s' * (n_runs != 1)}"
-
-
-def _some(names: Iterable[str], limit: int = 10) -> str:
-    listed = list(names)
-    return ", ".join(listed[:limit]) + (f" and {len(listed) - limit} more" if len(listed) > limit else "")

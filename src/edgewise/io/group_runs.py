@@ -9,6 +9,7 @@ import pandas as pd
 
 from edgewise.errors import NothingMatchedError
 from edgewise.io.bids_files import BidsFile
+from edgewise.io.listing import some
 from edgewise.io.query import Query, bare_labels
 from edgewise.io.readers import read_output_table
 from edgewise.io.status import RunStatus
@@ -40,11 +41,6 @@ class GroupRun:
 
     def measure(self, name: str) -> float:
         return self.qc.get(name, math.nan)
-
-
-def some(names: Sequence[str], limit: int = 8) -> str:
-    """A list for a message."""
-    return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if len(names) > limit else "")
 
 
 def select_runs(

@@ -6,7 +6,7 @@ from typing import Any
 
 from edgewise.errors import BadDataError
 from edgewise.io.bids_files import GRID_KEYS
-from edgewise.io.group_runs import some
+from edgewise.io.listing import some
 from edgewise.io.status import RunStatus
 
 # These only choose which files there are, or say where an atlas lay. Files and checksums are compared.

@@ -7,7 +7,8 @@ from edgewise.errors import EdgewiseError, NothingMatchedError
 from edgewise.io.atlases import atlas_label
 from edgewise.io.cohorts import Cohort, CohortFinder
 from edgewise.io.dataset import find_dataset
-from edgewise.io.group_runs import GroupRun, select_runs, some
+from edgewise.io.group_runs import GroupRun, select_runs
+from edgewise.io.listing import some
 from edgewise.io.participants import Participants, default_participants_file, read_participants
 from edgewise.io.query import bare_labels
 from edgewise.io.same_settings import compared_settings

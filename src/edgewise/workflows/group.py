@@ -11,7 +11,8 @@ from edgewise.io.atomic import writing
 from edgewise.io.cohorts import Cohort
 from edgewise.io.contrasts import Contrast, plan_contrasts
 from edgewise.io.group_index import RUNS_TABLE, Result, group_folder, publish_group
-from edgewise.io.group_runs import runs_table, some
+from edgewise.io.group_runs import runs_table
+from edgewise.io.listing import some
 from edgewise.io.readers import read_output_table
 from edgewise.io.stage import Provenance, Stage, Staged
 from edgewise.io.study import Study, find_study
