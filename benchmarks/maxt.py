@@ -33,11 +33,16 @@ def main() -> None:
     seconds = partial(best_seconds, repeats=2, clock=time.process_time)
     floor = seconds(bare)
     print(f"{n_boot} products of {n_regions} regions x {n_frames} frames: {floor:.2f} CPU s")
-    for null in ("phase", "bootstrap"):
+    # A bootstrap replicate also needs its own products with A and, for the spectrum's fit, with A'.
+    needed = {"phase": 1, "bootstrap": 1 + 2 * n_frames / n_regions}
+    for null, multiple in needed.items():
         test = partial(maxt_test, cleaned.series, arguments.method, denoiser=cleaned.denoiser, null=null)
         test(n_boot=1)
         taken = seconds(partial(test, n_boot=n_boot), repeats=1)
-        print(f"maxt, {arguments.method}, {null}: {taken:.2f} CPU s, {taken / floor:.1f} times the products")
+        print(
+            f"maxt, {arguments.method}, {null}: {taken:.2f} CPU s, {taken / floor:.1f} times these products, "
+            f"{taken / floor / multiple:.1f} times all that its replicates need"
+        )
 
 
 if __name__ == "__main__":

@@ -91,7 +91,7 @@ def test_settings_change_the_result():
         return maxt_test(x, "bh46", **Multiplicity(**settings).maxt_options()).p[np.triu_indices(12, 1)]
 
     default, single = p(), p(maxt_single_step=True)
-    assert (default < single).any()
+    assert (default <= single).all()
     assert (default <= 0.05).sum() > (single <= 0.05).sum()
     assert not np.array_equal(default, p(maxt_null="bootstrap"))
     assert p(n_boot=99).min() == 0.02

@@ -46,4 +46,5 @@ def test_with_a_step_for_each_test_it_is_westfall_and_youngs_step_down(seed):
         exceeded = np.sum((np.sign(z[k]) * replicates[:, : k + 1]).max(axis=1) >= abs(z[k]))
         expected[k] = so_far = max(so_far, min(1, 2 * (1 + exceeded) / 50))
     extremes = np.maximum.accumulate(np.stack([replicates, -replicates]), axis=-1)
-    np.testing.assert_allclose(adjusted_p(z, extremes, abs(z[:-1])), expected)
+    single_step = adjusted_p(z, extremes[..., -1:], np.empty(0))
+    np.testing.assert_allclose(adjusted_p(z, extremes, abs(z[:-1])), np.minimum(expected, single_step))

@@ -50,12 +50,16 @@ def adjusted_p(z: Floats, extremes: Floats, steps: Floats) -> Floats:
     tested = tested[np.argsort(-np.abs(z.flat[tested]), kind="stable")]
     size, tail = np.abs(z.flat[tested]), z.flat[tested] < 0
     step = np.searchsorted(steps, size)
-    exceeded = np.zeros(len(tested))
-    for side, family in np.ndindex(2, len(steps) + 1):
-        members = (tail == side) & (step == family)
-        exceeded[members] = n_boot - np.searchsorted(np.sort(extremes[side, :, family]), size[members])
-    if len(steps):
-        exceeded = np.maximum.accumulate(exceeded)
+
+    def count(families: Ints) -> Floats:
+        counts = np.zeros(len(tested))
+        for side, family in np.ndindex(2, len(steps) + 1):
+            members = (tail == side) & (families == family)
+            counts[members] = n_boot - np.searchsorted(np.sort(extremes[side, :, family]), size[members])
+        return counts
+
+    # The running maximum crosses tails, which alone could leave a test worse off than in a single step.
+    exceeded = np.minimum(np.maximum.accumulate(count(step)), count(np.full_like(step, len(steps))))
     p = np.full(z.shape, np.nan)
     p.flat[tested] = np.minimum(1, 2 * (1 + exceeded) / (n_boot + 1))
     return p

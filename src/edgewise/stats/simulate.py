@@ -32,13 +32,13 @@ def simulate_series(
 
     Raises
     ------
-    ValueError : where no series has the autocorrelation, or the spectra are too unlike to correlate so.
+    ValueError : where no series has the autocorrelation, or the spectra differ too much to correlate.
 
     Notes
     -----
     White noise with correlation C is given the spectra f_i by zero-phase filters, in a circulant embedding
-    long enough to be exact. That leaves the correlation C_ij mean(sqrt(f_i f_j)), so C is `correlation` divided
-    by this overlap of the spectra. No two stationary series can correlate more than their overlap.
+    long enough to be exact. That leaves the correlation C_ij mean(sqrt(f_i f_j)), so C is `correlation`
+    divided by this overlap of the spectra. No two stationary series can correlate more than their overlap.
     """
     if n_frames < 1:
         raise ValueError(f"`n_frames` must be positive, not {n_frames}.")

@@ -65,6 +65,8 @@ def _pair_experiments(lengths: tuple[int, ...], quick: bool, rng: np.random.Gene
         bias = {
             name: 100 * (np.nanmean(tests[name].standard_error) / true_error - 1) for name in BIAS_METHODS
         }
+        unscaled = tests["bh46"].standard_error / (1 - tests["bh46"].r ** 2)
+        bias["bh46_unscaled"] = 100 * (np.nanmean(unscaled) / true_error - 1)
         biases.append(cell | {"correlation": rho} | bias)
         if not rho:
             levels.append(cell | {name: rejected(test.null_z) for name, test in tests.items()})
@@ -89,7 +91,8 @@ def _pair_experiments(lengths: tuple[int, ...], quick: bool, rng: np.random.Gene
             f"Percentage by which the mean standard error of {n_tested} pairs exceeds the standard "
             f"deviation of r over {n_drawn} (itself uncertain by {100 / np.sqrt(2 * n_drawn):.1f}%). In the "
             "paper, xdf is mostly within 5% from 200 frames, while q47 and bh46 are over 30% too large at "
-            "a correlation of 0.5 and as bad for white series as for any.",
+            "a correlation of 0.5 and as bad for white series as for any. "
+            "bh46_unscaled takes 1/sqrt(n) as the standard error, without the factor 1 - r².",
             bias_table,
             _bias_figure(bias_table),
         ),

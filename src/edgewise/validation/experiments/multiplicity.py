@@ -24,7 +24,7 @@ CELLS = {
 }
 SCENARIOS = ("complete null", "networks", "seed map")
 COLOURS = ("#0072B2", "#D55E00", "#009E73")
-# The bootstrap costs most, and its faults show in fewer studies.
+# The bootstrap costs several times as much as the rest.
 BOOTSTRAP_EVERY = 4
 
 
@@ -118,7 +118,7 @@ def _findings(source: str, studies: pd.DataFrame) -> list[Finding]:
         "A network is regions of one HCP subject, and every test between subjects is null; power is the "
         "share of within-subject tests rejected."
         if source == "real"
-        else "True correlations range from about 0.2 to 0.8."
+        else "Series are autocorrelated noise, and connected ones share a signal with random weights."
     )
     caption = (
         f"Percentages over repeated studies (Meagher's Algorithm 3), with method calibrated, α = {ALPHA} and "
@@ -128,7 +128,11 @@ def _findings(source: str, studies: pd.DataFrame) -> list[Finding]:
     )
     title = f"Corrections on {source} series"
     by_cell = _summarise(studies, ["pipeline", "scenario", "correction"])
-    pipelines = "; ".join(f"{name}: {cell}" for name, cell in CELLS.items())
+    pipelines = " ".join(
+        f"{name}: {cell.n_frames} frames of {cell.tr} s, regressors {cell.regressors}, {cell.censored:.0%} "
+        "censored, " + (f"{cell.high_pass} to {cell.low_pass} Hz." if cell.low_pass else "no filter.")
+        for name, cell in CELLS.items()
+    )
     return [
         Finding(f"multiplicity_{source}", title, caption, pooled, _figure(pooled)),
         Finding(f"multiplicity_{source}_pipelines", f"{title}, by pipeline", pipelines, by_cell),
