@@ -127,7 +127,7 @@ class SeedMaps(Step):
         methods, multiplicity = self.inputs.methods, self.inputs.multiplicity
         series = np.column_stack([seed.series for seed in seeds])
         seed_df = None if df is None else self._df(np.column_stack([s.df for s in seeds]), series, denoiser)
-        shared = {
+        shared: dict[str, Any] = {
             "denoiser": denoiser,
             "df": df,
             "rng": methods.random_seed,
@@ -140,7 +140,10 @@ class SeedMaps(Step):
             adjusted = {}
             for correction in multiplicity.corrections:
                 if correction == "maxt":
-                    own = {"seed": seed.series, "seed_df": None if seed_df is None else seed_df[row]}
+                    own: dict[str, Any] = {
+                        "seed": seed.series,
+                        "seed_df": None if seed_df is None else seed_df[row],
+                    }
                     adjusted[correction] = maxt_test(
                         cleaned, method, **own, **shared, **multiplicity.maxt_options()
                     ).p

@@ -16,9 +16,6 @@ REACH = 2  # frames within which coefficients compete as peaks and link as chain
 NOISE_SCALES = 4
 _VECTOR = 64  # a padded length spares the compiled loop its scalar remainder
 
-_kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True)
-_helper = njit(cache=True, nogil=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
 
 class Scratch(NamedTuple):
     """One thread's working arrays, made outside the kernels because allocation is slow to compile."""
@@ -51,7 +48,7 @@ def _on_cache_line(n_rows: int, size: int) -> Floats:
     return spare[-spare.ctypes.data % 64 // 4 :][: n_rows * size].reshape(n_rows, size)
 
 
-@_helper
+@njit(cache=True, nogil=True)
 def _convolve(out: Floats, values: Floats, taps: Floats, step: int, offset: int) -> None:
     """out[i] += Σ_l taps[l] values[i + offset + step l], wrapped."""
     size = len(out)
@@ -68,22 +65,22 @@ def _convolve(out: Floats, values: Floats, taps: Floats, step: int, offset: int)
             start += length
 
 
-@_helper
+@njit(cache=True, nogil=True)
 def _clear(values: Floats) -> None:
     for i in range(len(values)):
         values[i] = 0
 
 
-@_helper
-def _half_reach(magnitudes: Ints, bound: int, n_kept: int) -> bool:
+@njit(cache=True, nogil=True)
+def _half_reach(magnitudes: Ints, bound: np.int64, n_kept: int) -> bool:
     count, narrow = np.int32(0), np.int32(bound)
     for i in range(len(magnitudes)):
         count = np.int32(count + np.int32(magnitudes[i] >= narrow))
-    return 2 * count >= n_kept
+    return bool(2 * count >= n_kept)
 
 
-@_helper
-def _largest_median(bits: Ints, lane: int, times: Ints, magnitudes: Ints) -> float:
+@njit(cache=True, nogil=True)
+def _largest_median(bits: Ints, lane: int, times: Ints, magnitudes: Ints) -> np.float32:
     """A series' largest median|W_j| over the first scales; of two middle values, the upper.
 
     Positive floats sort as their bits do, so the median is found bit by bit, by counting alone.
@@ -99,12 +96,12 @@ def _largest_median(bits: Ints, lane: int, times: Ints, magnitudes: Ints) -> flo
     return np.int32(largest).view(np.float32)
 
 
-@_helper
+@njit(cache=True, nogil=True)
 def _wrap(index: int, size: int) -> int:
     return index if 0 <= index < size else index % size
 
 
-@_helper
+@njit(cache=True, nogil=True)
 def _find_peaks(details: Floats, limits: Floats, signs: Ints, found: Ints) -> int:
     """Set `signs` at the peaks, and list them in `found` as indices into the flattened details."""
     size, n_found = details.shape[1], 0
@@ -127,7 +124,7 @@ def _find_peaks(details: Floats, limits: Floats, signs: Ints, found: Ints) -> in
     return n_found
 
 
-@_helper
+@njit(cache=True, nogil=True)
 def _keep_chains(signs: Ints, found: Ints, n_found: int, root_scales: int, chains: Ints) -> int:
     """List the peaks that have a like-signed one close by at a neighbouring scale, and clear `signs`.
 
@@ -151,7 +148,7 @@ def _keep_chains(signs: Ints, found: Ints, n_found: int, root_scales: int, chain
     return n_chained
 
 
-@_kernel
+@njit(cache=True, nogil=True)
 def find_noise(
     values: Floats,
     low: Floats,
@@ -175,7 +172,8 @@ def find_noise(
     details, work, signs, lists, magnitudes, limits, columns = scratch
     n_frames, n_series = values.shape
     n_scales, size = details.shape
-    n_rows, bits, no_offset = size // LANES, details.view(np.int32), np.int64(0)
+    n_rows, bits = size // LANES, details.view(np.int32)
+    no_offset = int(np.int64(0))  # a literal would compile `_convolve` twice
     for first in range(0, n_series, LANES):
         width = min(LANES, n_series - first)
         smooth, spare = work[0], work[1]
@@ -230,7 +228,7 @@ def find_noise(
                 noise[row, first + lane] = smooth[row * n_touched + columns[lane]]
 
 
-@_kernel
+@njit(cache=True, nogil=True)
 def bridge_spikes(values: Floats, noise: Floats, thresholds: Floats, kept: Bools, bridged: Bools) -> None:
     """Draw a line over the kept frames where `noise` peaks above the threshold, and flag them in `bridged`.
 

@@ -166,7 +166,7 @@ def _shared(quick: bool, rng: np.random.Generator) -> Finding:
             censored = (options or {}).get("censored")
             denoiser = build_denoiser(N_FRAMES, censored=censored, band=butterworth(TR, 0.01, 0.1))
             for _ in range(n_runs):
-                x = _voxels(n_regions, n_voxels, rng) + height * added
+                x: Floats = _voxels(n_regions, n_voxels, rng) + height * added
                 x = x if options is None else despike(x, **options).signal
                 means = x.reshape(N_FRAMES, n_regions, n_voxels).mean(axis=2)
                 test = correlation_test(denoiser.apply(means), denoiser=denoiser)
