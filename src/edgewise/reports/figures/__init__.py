@@ -1,0 +1,1 @@
+"""Figures, drawn as inline SVG from arrays. They know no file."""

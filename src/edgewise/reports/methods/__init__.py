@@ -1,0 +1,1 @@
+"""The methods text, written from the settings that the outputs record."""

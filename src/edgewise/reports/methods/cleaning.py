@@ -1,0 +1,146 @@
+"""Sentences on the way from the input to cleaned region series."""
+
+from collections.abc import Iterator
+from pathlib import PurePath
+
+from edgewise.io.confound_presets import PRESETS
+from edgewise.reports.methods.recipe import Recipe
+from edgewise.reports.methods.references import Citations
+from edgewise.reports.wording import counted, listed
+
+_PADDING = {"even": "by their mirror image", "constant": "by their end values", "odd": "by odd reflection"}
+_BUILT_IN = {"Seitzman300": "seitzman2020", "Power264": "power2011", "Dosenbach160": "dosenbach2010"}
+
+
+def software(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    yield (
+        f"Functional connectivity was estimated with edgewise {recipe.runs[0].version}, which is built on "
+        f"Nipype {cite('gorgolewski2011')}."
+    )
+    papers = {"fmriprep": "esteban2019", "xcp-d": "mehta2024", "xcp_d": "mehta2024"}
+    tools = [
+        " ".join(filter(None, [name, str(tool.get("Version", "")), paper and cite(paper)]))
+        for tool in recipe.description("dataset").get("GeneratedBy", [])[1:]
+        for name in [str(tool["Name"])]
+        for paper in [papers.get(name.lower(), "")]
+    ]
+    if tools:
+        yield f"Its input came from {listed(tools)}."
+
+
+def cleaning(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    if recipe.from_xcpd:
+        yield (
+            f"Region series were taken as XCP-D {cite('mehta2024')} had cleaned them; its own report gives "
+            "the settings. Its censoring, filter and regressors were rebuilt from its outputs, for the "
+            "tests."
+        )
+    else:
+        yield from _frames(recipe, cite)
+        yield from _despiking(recipe, cite)
+        yield from _filter(recipe, cite)
+        yield from _regressors(recipe, cite)
+    if recipe["min_time"]:
+        yield f"Runs with less than {recipe['min_time']:g} s left after censoring were skipped."
+
+
+def regions(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    described = {label: recipe.description(f"atlas-{label}") for label in recipe.atlases}
+    names = [_atlas(label, description, cite) for label, description in described.items()]
+    yield f"Regions were those of the atlas{'es' * (len(names) > 1)} {listed(names)}."
+    kinds = {"defined as maps" in description.get("Description", "") for description in described.values()}
+    if not recipe.from_xcpd:
+        fit = "the least-squares fit of the atlas's maps to the voxels"
+        ways = {False: "the mean of its usable voxels", True: fit}
+        way = ways[kinds.pop()] if len(kinds) == 1 else f"{ways[False]} or, for overlapping maps, {fit}"
+        yield f"A region's series was {way}, without spatial smoothing."
+    if recipe["min_coverage"]:
+        yield f"Regions with less than {100 * recipe['min_coverage']:g}% of their voxels usable were left out."
+    if any(run.combined for run in recipe.runs):
+        yield "Runs of the same task were also joined into one connectome, each cleaned and scaled on its own."
+
+
+def _atlas(label: str, description: dict, cite: Citations) -> str:
+    # Only a built-in atlas has a reference in its description: a user's file may share its label.
+    key = _BUILT_IN.get(label) if description.get("ReferencesAndLinks") else None
+    key = "schaefer2018" if label.startswith("Schaefer2018") else key
+    return f"{label} {cite(key)}" if key else label
+
+
+def _frames(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    if recipe["dummy_scans"] is None:
+        yield "Initial frames that the preprocessing had flagged as not in steady state were dropped."
+    elif recipe["dummy_scans"]:
+        yield f"Each run lost its first {counted(recipe['dummy_scans'], 'frame')}, as dummy scans."
+    if recipe["fd_thresh"]:
+        yield (
+            f"Frames with a framewise displacement {cite('power2012')} above {recipe['fd_thresh']:g} mm were "
+            "censored: they were bridged linearly before any filtering, and left out afterwards."
+        )
+    else:
+        yield "No frames were censored for motion."
+
+
+def _despiking(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    if recipe["despike"] == "none":
+        yield "Voxels were not despiked."
+        return
+    threshold = recipe["despike_threshold"]
+    level = (
+        f"{recipe['despike_multiplier']:g} robust standard deviations of its own wavelet coefficients, in "
+        "place of the published absolute threshold"
+        if threshold is None
+        else f"a threshold of {threshold:g} on a median intensity of 1000"
+    )
+    yield (
+        f"Each voxel was wavelet-despiked {cite('patel2014', 'patel2016')}, with the {recipe['wavelet']} "
+        f"wavelet and a {recipe['wavelet_boundary']} boundary, at {level}."
+    )
+    if recipe["despike"] == "wavelet":
+        yield (
+            "Unlike in the published algorithm, only chains of coefficients that reached scale 1 or 2 were "
+            "removed, and frames found to hold a spike were bridged linearly."
+        )
+
+
+def _filter(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    low, high, scales = recipe["lower_bpf"], recipe["upper_bpf"], recipe["wavelet_scales"]
+    if scales:
+        yield (
+            "Series were linearly detrended, and band-pass filtered by keeping "
+            f"scale{'s' * (len(scales) > 1)} {listed(sorted(scales))} of the {recipe['wavelet']} wavelet "
+            f"transform {cite('patel2016')}."
+        )
+    elif recipe["disable_bandpass_filter"] or not (low or high):
+        yield "Series were linearly detrended, and not filtered."
+    else:
+        one_sided = f"high-pass filtered at {low:g}" if low else f"low-pass filtered at {high:g}"
+        band = f"band-pass filtered at {low:g}–{high:g}" if low and high else one_sided
+        yield (
+            f"Series were linearly detrended and {band} Hz, by a Butterworth filter of order "
+            f"{recipe['bpf_order']} run forwards and backwards, with their ends extended "
+            f"{_PADDING[recipe['bpf_padding']]}."
+        )
+
+
+def _regressors(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    spec = recipe["nuisance_regressors"]
+    preset = {name.lower(): strategy for name, strategy in PRESETS.items()}.get(spec.lower())
+    if spec.lower() == "none":
+        yield "No nuisance regressors were used."
+        return
+    if preset:
+        used = {
+            "behzadi2007": preset.compcor,
+            "pruim2015": preset.aroma,
+            "satterthwaite2013": spec.upper() == "36P",
+        }
+        keys = [key for key, wanted in used.items() if wanted]
+        regressors = preset.description + (f" {cite(*keys)}" if keys else "")
+    elif run := recipe.first_with("design.tsv"):
+        # The user's file may have moved or changed since; the design has not.
+        regressors = f"these columns of the confounds table: {listed(run.table('design.tsv').columns, 60)}"
+    else:
+        regressors = f"the columns of the confounds table that {PurePath(spec).name} lists"
+    yield f"The nuisance regressors were {regressors}."
+    yield "They went through the same censoring, detrending and filtering, and were then regressed out."

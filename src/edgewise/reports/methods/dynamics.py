@@ -1,0 +1,58 @@
+"""Sentences on connectivity over time."""
+
+from collections.abc import Iterator
+
+from edgewise.reports.methods.inference import corrections
+from edgewise.reports.methods.recipe import Recipe
+from edgewise.reports.methods.references import Citations
+from edgewise.reports.wording import listed
+
+_NODES = {
+    "networks": "between networks (the means of their regions' standardised series)",
+    "regions": "between all regions",
+    "pairs": "for chosen pairs of regions or networks",
+}
+
+
+def dynamics(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    names = recipe.labels(r"^(.*_desc-dynamic_timeseries)\.json")
+    sidecars = [run.sidecar(name) for name in names if (run := recipe.first_with(f"{name}.json"))]
+    if not sidecars:
+        return
+    nodes = listed(dict.fromkeys(_NODES[sidecar["Nodes"]] for sidecar in sidecars))
+    bandwidth = recipe["dynamic_bandwidth"]
+    smoothed = f", and smoothed by a Gaussian whose standard deviation was 0.3707 times {_length(bandwidth)}"
+    yield (
+        f"Correlations {nodes} were followed in sliding windows of {_length(recipe['window'])}, stamped at "
+        f"their centres{smoothed if float(bandwidth.removesuffix('s')) else ''} {cite('kudela2017')}."
+    )
+    if recipe["window_mode"] == "df":
+        yield (
+            "Windows were stretched over lost frames until all held the same degrees of freedom, where "
+            f"{cite.by('patel2016')} equalise the signal fraction, and each window's correlations were "
+            "tested on those degrees of freedom."
+        )
+    yield from _bands(recipe, sidecars[0]["Replicates"], cite)
+
+
+def _bands(recipe: Recipe, n_boot: int, cite: Citations) -> Iterator[str]:
+    if recipe["dynamic_method"] == "fisher":
+        yield "Pointwise 95% confidence bands came from Fisher's z, taking a window's frames as independent."
+    elif recipe["dynamic_method"] == "mlpb":
+        yield (
+            f"Pointwise 95% confidence bands came from {n_boot:,} replicates of the multivariate linear "
+            f"process bootstrap of {cite.by('kudela2017')}, in blocks of 30 kept frames."
+        )
+    else:
+        names = [name for name in recipe["corrections"] if name != "maxt"] or ["holm"]
+        yield (
+            f"In place of that paper's bootstrap, which assumes nearly white series, {n_boot:,} replicates "
+            f"of a sieve bootstrap {cite('buhlmann1997')} gave pointwise and simultaneous 95% confidence "
+            "bands. The replicates were given each series' fitted spectrum, not an autoregression, and "
+            "went through the run's own denoising. Constant connectivity was tested by the variance over "
+            f"time of Fisher's z, adjusted across pairs by {corrections(names, cite)}."
+        )
+
+
+def _length(duration: str) -> str:
+    return f"{duration[:-1]} s" if duration.endswith("s") else f"{duration} frames"

@@ -1,0 +1,107 @@
+"""Read what the reports show from an output folder."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edgewise.io.readers import read_matrix, read_output_table
+from edgewise.io.status import RunStatus
+from edgewise.io.text import read_json
+from edgewise.reports.figures.matrices import Ordering
+from edgewise.stats.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files `<stem>_<tail>` of `folder`. Only those in `listed` are current."""
+
+    folder: Path
+    stem: str
+    listed: frozenset[str]
+
+    @classmethod
+    def of_run(cls, status: RunStatus, output_dir: Path) -> "Outputs":
+        return cls(status.path(output_dir).parent, status.source, frozenset(status.files))
+
+    def within(self, entity: str) -> "Outputs":
+        """Those whose names go on with `entity`, such as `atlas-A`."""
+        return Outputs(self.folder, f"{self.stem}_{entity}", self.listed)
+
+    @cached_property
+    def tails(self) -> list[str]:
+        start = f"{self.stem}_"
+        return sorted(name.removeprefix(start) for name in self.listed if name.startswith(start))
+
+    def has(self, tail: str) -> bool:
+        return f"{self.stem}_{tail}" in self.listed
+
+    def either(self, name: str, extensions: Sequence[str] = (".nii.gz", ".dscalar.nii")) -> Path | None:
+        """The path of `name` with whichever extension it has."""
+        return next((self.path(name + ending) for ending in extensions if self.has(name + ending)), None)
+
+    def path(self, tail: str) -> Path:
+        return self.folder / f"{self.stem}_{tail}"
+
+    def table(self, tail: str, text: tuple[str, ...] = ()) -> pd.DataFrame:
+        return read_output_table(self.path(tail), text=text)
+
+    def row(self, tail: str) -> dict[str, float]:
+        """The numbers of a table that has one row."""
+        return {str(name): float(column.iloc[0]) for name, column in self.table(tail).items()}
+
+    def matrix(self, name: str) -> tuple[Floats, tuple[str, ...]]:
+        return read_matrix(self.path(f"{name}_relmat.tsv"))
+
+    def sidecar(self, name: str) -> dict[str, Any]:
+        return dict(read_json(self.path(f"{name}.json")))
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """A matrix's regions. `networks` and `centroids` are None where the atlas's table does not give them."""
+
+    names: Sequence[str]
+    networks: Sequence[str] | None = None
+    centroids: Floats | None = None
+
+    @classmethod
+    def read(cls, output_dir: Path, atlas: str, names: Sequence[str]) -> "Nodes":
+        """A table that a later job replaced by another atlas's, of the same label, is not used."""
+        path = output_dir / f"atlas-{atlas}_dseg.tsv"
+        table = read_output_table(path, text=("name", "network")) if path.is_file() else None
+        if table is None or list(table["name"]) != list(names):
+            return cls(names)
+        networks = table["network"].fillna("unassigned").tolist() if table["network"].notna().any() else None
+        centroids = table[["x", "y", "z"]].to_numpy(float)
+        return cls(names, networks, centroids if np.isfinite(centroids).any() else None)
+
+    @cached_property
+    def ordering(self) -> Ordering:
+        return Ordering.of(self.names, self.networks)
+
+
+def upper(matrix: Floats) -> Floats:
+    """Each edge's value, once."""
+    return matrix[np.triu_indices(len(matrix), 1)]
+
+
+def methods_in(tails: Iterable[str], asked: Sequence[str]) -> list[str]:
+    """The methods with results: those `asked` for last, and then any that an earlier job left."""
+    found = {match[1] for tail in tails if (match := re.search(r"thresholded_desc-(\w+)_relmat\.tsv", tail))}
+    return [*(name for name in asked if name in found), *sorted(found.difference(asked))]
+
+
+def connectomes_in(status: RunStatus) -> dict[str, list[str]]:
+    """Each atlas of a run with its methods. Labels are in the order of the `--atlases` that hold them."""
+    specs, asked = (status.settings.get(name, ()) for name in ("atlases", "methods"))
+    labels = sorted(status.atlases, key=lambda label: [label not in spec for spec in specs])
+    return {
+        label: methods_in((name for name in status.files if f"_atlas-{label}_" in name), asked)
+        for label in labels
+    }

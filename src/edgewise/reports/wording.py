@@ -1,0 +1,60 @@
+"""Numbers and names as a reader wants them."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from edgewise.reports.blocks import Cell
+
+UNKNOWN = "n/a"
+_CORRECTIONS = {
+    "bonferroni": "Bonferroni",
+    "holm": "Holm",
+    "fdrbh": "FDR (BH)",
+    "fdrby": "FDR (BY)",
+    "maxt": "max-T",
+    "nbs": "NBS",
+    "uncorrected": "no correction",
+}
+
+
+def correction_name(correction: str) -> str:
+    return _CORRECTIONS.get(correction, correction)
+
+
+def number(value: float, form: str = ",.0f") -> str:
+    """`value` in a format of Python's, with a true minus sign."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    text = format(value, f"z{form}" if isinstance(value, float) else form)
+    return "−" + text[1:] if text.startswith("-") else text
+
+
+def cell(value: float, form: str = ",.0f") -> Cell:
+    """A number that sorts by its size."""
+    return Cell(number(value, form), float(value) if math.isfinite(value) else None)
+
+
+def p_cell(p: float) -> Cell:
+    if p == 0:
+        return Cell("< 1e-300", 0.0)
+    return cell(p, ".3f" if p >= 0.001 else ".1e")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(words: Iterable[object], most: int = 12) -> str:
+    """'a, b and c', cut short after `most`."""
+    texts = [str(word) for word in words]
+    if len(texts) > most:
+        texts = [*texts[:most], f"{len(texts) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def run_title(entities: Mapping[str, str]) -> str:
+    return " · ".join(f"{key}-{label}" for key, label in entities.items() if key != "sub")
+
+
+def measure_name(column: str) -> str:
+    return column.replace("_", " ").capitalize()
