@@ -17,3 +17,24 @@ def real_data():
     if not (folder / "roi").is_dir():
         pytest.skip("no real data: set EDGEWISE_TEST_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_study(tmp_path_factory):
+    """Four subjects of the demo's study."""
+    from edgewise.validation.demo_study import simulate_study
+
+    root = tmp_path_factory.mktemp("small") / "fmriprep"
+    simulate_study(root, n_subjects=4, n_frames=160)
+    return root
+
+
+@pytest.fixture(scope="session")
+def small_results(small_study):
+    """Their outputs at both levels. Copy before changing."""
+    from edgewise.cli.main import main
+
+    folder = small_study.with_name("edgewise")
+    for level in (["participant"], ["group", "--contrast", "group", "--n-perm", "100"]):
+        assert main([str(small_study), str(folder), *level, "--nprocs", "1"]) == 0
+    return folder

@@ -20,7 +20,7 @@ _NAMES = {name: name for name in OPTIONS if name != "config_file"} | {
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    """The file's settings by option name, checked as those of the command line are. Tables only group keys."""
+    """The file's settings by option name, checked as the command line's are. Tables only group keys."""
     values: dict[str, Any] = {}
     for key, value in _entries(_load(path)):
         spelt = key.lstrip("-").replace("-", "_")

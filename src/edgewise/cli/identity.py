@@ -26,7 +26,8 @@ def _files(run: Run, settings: Settings) -> Iterator[Path]:
         yield run.sidecar
     if run.confounds:
         yield run.confounds.with_suffix(".json")
-    yield Path(settings.denoising.nuisance_regressors)
+    if (columns := Path(settings.denoising.nuisance_regressors)).is_file():
+        yield columns
     if settings.dynamics.dynamic_pairs:
         yield settings.dynamics.dynamic_pairs
     # A file that cannot be found fails the run later, with its own message.
@@ -41,7 +42,7 @@ def _files(run: Run, settings: Settings) -> Iterator[Path]:
 
 
 def _mark(path: Path) -> object:
-    """A small file's content. For a large one, its size and time, which spares a second read of every image."""
+    """A small file's content; a large one's size and time, which spares a second read of every image."""
     try:
         status = path.stat()
         if status.st_size > _SMALL_BYTES:

@@ -68,7 +68,7 @@ class Outcome:
 
 
 def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
-    """Never raises for a fault of the run: the outcome, and the status file where it can be written, say why."""
+    """A fault of the run raises nothing: the outcome and the status file say what it was."""
     wanted, output_dir = job.status(), job.settings.output_dir
     if job.error:
         return record_failure(wanted, job.error, output_dir)

@@ -19,7 +19,7 @@ class Pool:
     """Up to `n_workers` processes, started when needed and reused. One worker is this process itself."""
 
     def __init__(self, n_workers: int, megabytes: int, blas_threads: int) -> None:
-        self._n_workers, self._megabytes, self._blas_threads = n_workers, megabytes, blas_threads
+        self.n_workers, self._megabytes, self._blas_threads = n_workers, megabytes, blas_threads
         self._idle: list[ProcessPoolExecutor] = []
 
     def __enter__(self) -> Self:
@@ -39,16 +39,16 @@ class Pool:
     ) -> Iterator[tuple[Task, Result | None]]:
         """Yield results as they come; None for a task whose process died.
 
-        Tasks run side by side only while their `size`s, in MB, fit. Once `stop()` holds, no further one starts.
+        Tasks run side by side while their `size`s, in MB, fit. Once `stop()` holds, no further one starts.
         """
-        if self._n_workers == 1:
+        if self.n_workers == 1:
             yield from ((task, work(task)) for task in tasks if not stop())
             return
         waiting = deque(tasks)
         running: dict[Future[Result], tuple[Task, float, ProcessPoolExecutor]] = {}
         try:
             while running or (waiting and not stop()):
-                while waiting and not stop() and len(running) < self._n_workers:
+                while waiting and not stop() and len(running) < self.n_workers:
                     needed = size(waiting[0])
                     if running and needed + sum(held for _, held, _ in running.values()) > self._megabytes:
                         break

@@ -22,7 +22,7 @@ class QualityInputs(StepInputs):
 
 
 class Quality(Step):
-    """Stages one row for the run, one for each frame, and the sample of voxels that the report's carpet shows."""
+    """Stages one row for the run, one for each frame, and the voxels of the report's carpet."""
 
     input_spec = QualityInputs
 
@@ -45,8 +45,8 @@ class Quality(Step):
         index = autocorrelation_index(series.cleaned, denoiser=denoiser)
         summary = _summary(plans, denoiser, frames) | {"mean_autocorrelation_index": np.nanmean(index)}
         description = (
-            "The run's motion and despiking, and where its degrees of freedom went. The autocorrelation index "
-            f"is the mean over the regions of {series.atlas}."
+            "The run's motion and despiking, and where its degrees of freedom went. The autocorrelation "
+            f"index is the mean over the regions of {series.atlas}."
         )
         stage.table("desc-summary_qc.tsv", pd.DataFrame([summary]), description)
         if voxels:

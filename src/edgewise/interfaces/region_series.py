@@ -1,4 +1,4 @@
-"""The three nodes that give an atlas's cleaned series: from region means, from XCP-D, or from finished runs."""
+"""The nodes that give an atlas's cleaned series: from region means, XCP-D or finished runs."""
 
 from pathlib import Path
 
@@ -82,8 +82,8 @@ class Join(Step):
         plans: list[Plan] = [load(plan) for plan in self.inputs.plans]
         if len(times := {round(plan.tr, 3) for plan in plans}) > 1:
             raise BadDataError(
-                f"The runs of {stage.provenance.stem} have the repetition times {sorted(times)} s, so they cannot "
-                "be combined. Select those of one with --bids-filter-file."
+                f"The runs of {stage.provenance.stem} have TRs of {sorted(times)} s, so they "
+                "cannot be combined. Select those of one with --bids-filter-file."
             )
         parts = [
             read_output_table(Path(file)).to_numpy(dtype=float)[plan.denoiser.timeline.times]

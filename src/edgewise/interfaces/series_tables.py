@@ -20,7 +20,7 @@ class SeriesTablesInputs(StepInputs):
 
 
 class SeriesTables(Step):
-    """Stages the cleaned series, the coverage and each region's QC. Returns the series, known to be testable."""
+    """Stages the cleaned series, the coverage and each region's QC. Returns the series, if testable."""
 
     input_spec = SeriesTablesInputs
 
@@ -29,13 +29,13 @@ class SeriesTables(Step):
         n_usable, n_regions = int(varies(series.cleaned).sum()), len(series.names)
         if n_usable < 2:
             raise BadDataError(
-                f"{stage.provenance.stem}: only {n_usable} of the atlas's {n_regions} regions can be used, so "
-                "there is no edge. Check that the atlas is in the run's space, or lower --min-coverage."
+                f"{stage.provenance.stem}: only {n_usable} of the atlas's {n_regions} regions can be used, "
+                "so there is no edge. Check that the atlas is in the run's space, or lower --min-coverage."
             )
         if n_usable < n_regions:
             stage.note(
-                f"{n_regions - n_usable} of the {n_regions} regions of {series.atlas} have too little coverage "
-                "or no signal, and are n/a."
+                f"{n_regions - n_usable} of the {n_regions} regions of {series.atlas} have too little "
+                "coverage or no signal, and are n/a."
             )
         timeline = series.denoiser.timeline
         stage.table(

@@ -50,8 +50,8 @@ def check_labels(regions: Regions) -> None:
         label = atlas_label(spec)
         if first.setdefault(label.casefold(), spec) != spec:
             raise UsageError(
-                f"{first[label.casefold()]} and {spec} would both be written as atlas-{label}. Copy one, with "
-                "its table, to a name with another atlas- entity."
+                f"{first[label.casefold()]} and {spec} would both be written as atlas-{label}. Copy one, "
+                "with its table, to a name with another atlas- entity."
             )
 
 

@@ -21,12 +21,14 @@ _DRAFT_SUFFIXES = (
     "boldmap",
     "curves",
     "design",
+    "designmatrix",
     "graph",
     "graphs",
     "nodes",
     "outliers",
     "qc",
     "relmat",
+    "statmap",
     "status",
     "timeseries",
 )
@@ -39,7 +41,7 @@ def source_uris(run: Run) -> tuple[str, ...]:
 
 
 def check_output(output_dir: Path, fmri_dir: Path) -> None:
-    """Refuse a folder that is the input, another program's dataset, or in a format that is newer than ours."""
+    """Refuse a folder that is the input, another program's dataset, or in a newer format."""
     if output_dir.resolve() == fmri_dir.resolve():
         raise UsageError(f"{output_dir} is the input, which is never written. Choose another OUTPUT_DIR.")
     path = output_dir / DESCRIPTION

@@ -25,7 +25,7 @@ class Plan:
 
 
 def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
-    """Raises TooLittleDataError for a run to skip, and another EdgewiseError for one that cannot be analysed."""
+    """Raises TooLittleDataError for a run to skip, and another EdgewiseError for one that must fail."""
     if run.problem:
         raise BadDataError(run.problem)
     if run.series:

@@ -34,7 +34,8 @@ def write_index(folder: Path, findings: Sequence[Finding], conditions: Condition
     size = "A quick run: too few repetitions to judge by." if conditions.quick else "Full size."
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>edgewise validation</title>'
-        f"<style>{_STYLE}</style><h1>edgewise {__version__} validation</h1><p>{size} Seed {conditions.seed}.</p>"
+        f"<style>{_STYLE}</style><h1>edgewise {__version__} validation</h1>",
+        f"<p>{size} Seed {conditions.seed}.</p>",
     ]
     for finding in findings:
         title = html.escape(finding.title)

@@ -40,7 +40,7 @@ def add_connectome(
     settings: Settings,
     n_threads: int,
 ) -> list[Node]:
-    """Add correlation, each method's test and corrections, and graphs. Returns the nodes that stage matrices."""
+    """Add r, each method's test and corrections, and graphs. Returns the nodes that stage matrices."""
     prefix = node_prefix(atlas)
     series = add_step(workflow, f"{prefix}_tables", SeriesTables, provenance, series=cleaned)
     matrices = [add_step(workflow, f"{prefix}_pearson", Pearson, provenance, series=series)]
@@ -87,7 +87,7 @@ def add_dynamics(
     n_threads: int,
     voxels: Node | None = None,
 ) -> None:
-    """Add the dynamic bands, and their tests in a node of their own, so that a new alpha keeps the bootstrap."""
+    """Add the dynamic bands, then their tests as a second node, so that a new alpha keeps the bootstrap."""
     dynamics, denoising, scales = settings.dynamics, settings.denoising, settings.wavelets.wavelet_scales
     if dynamics.dynamic == "none":
         return

@@ -1,0 +1,82 @@
+"""`edgewise-status`: which subjects the participant level has finished with these options."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from edgewise.cli.console import exit_code
+from edgewise.cli.parser import parse_settings
+from edgewise.errors import BadDataError, UsageError
+from edgewise.settings import Settings
+
+if TYPE_CHECKING:
+    from edgewise.cli.job import Job
+
+HELP = """usage: edgewise-status FMRI_DIR OUTPUT_DIR [options]
+
+Print a table of the subjects that the options select, each with its state and the reasons. The options are
+edgewise's own, and results made with other options or from other inputs do not count. Nothing is written.
+
+  failed      one of its runs failed
+  unfinished  one of its runs was not started, is in progress, was killed or is out of date
+  done        nothing is left to do
+  skipped     every run has too little data"""
+# A subject has the first of these that any of its runs has.
+_STATES = ("failed", "unfinished", "done", "skipped")
+
+
+@exit_code
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if {"-h", "--help"} & set(words):
+        print(HELP)
+        return 0
+    if len(words) < 2 or any(word.startswith("-") for word in words[:2]):
+        raise UsageError(HELP.splitlines()[0])
+    subjects = _runs_by_subject(parse_settings([*words[:2], "participant", *words[2:]]))
+    print("participant_id\tstate\treason")
+    for subject, runs in sorted(subjects.items()):
+        state = min((state for state, _ in runs), key=_STATES.index)
+        reasons = " ".join(word for _, reason in runs for word in reason.split())
+        print(f"sub-{subject}\t{state}\t{reasons or 'n/a'}")
+    return 0
+
+
+def _runs_by_subject(settings: Settings) -> dict[str, list[tuple[str, str]]]:
+    from edgewise.cli.job_list import discover, join_jobs, run_jobs
+    from edgewise.io.description import check_output
+
+    found = discover(settings)
+    check_output(settings.output_dir, found.root)
+    jobs = run_jobs(found.runs, settings)
+    fates = [(job, *_fate(job)) for job in jobs]
+    if settings.joining.combine_runs:
+        taken = {job.source for job in jobs}
+        joins = join_jobs([job for job, state, _ in fates if state == "done"])
+        fates += [(join, *_fate(join)) for join in joins if join.source not in taken]
+    subjects = defaultdict(list)
+    for job, state, reason in fates:
+        subjects[job.entities["sub"]].append((state, reason and f"{job.source}: {reason}"))
+    return subjects
+
+
+def _fate(job: "Job") -> tuple[str, str]:
+    """A run's state, and why."""
+    from edgewise.io.publish import finished
+
+    wanted, output_dir = job.status(), job.settings.output_dir
+    try:
+        found = wanted.read(wanted.path(output_dir))
+    except OSError:
+        return "unfinished", "Not started."
+    except BadDataError:
+        return "unfinished", "Its status file is damaged."
+    if found.status == "running":
+        return "unfinished", "In progress, or killed."
+    if not job.error and finished(wanted, output_dir):
+        return "done", ""
+    same = (found.settings, found.inputs, found.version) == (wanted.settings, wanted.inputs, wanted.version)
+    if same and found.status != "done":
+        return found.status, found.reason
+    return "unfinished", "Its options, inputs, outputs or version have changed."
