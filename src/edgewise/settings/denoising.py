@@ -40,7 +40,7 @@ class Denoising:
     bpf_padding: str = option(
         "even",
         "How the filter extends a run's ends: even is a mirror image, constant is XCP-D's, and odd is the "
-        "default of scipy and nilearn, whose transients cost power and make the smallest p-values too small.",
+        "default of scipy and nilearn, whose transients cost power and can make small p-values too small.",
         choices=("even", "constant", "odd"),
     )
     disable_bandpass_filter: bool = option(False, "Do not filter.", bool)

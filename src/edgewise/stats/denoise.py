@@ -61,7 +61,7 @@ def denoise(
     padding : {"even", "constant", "odd"}
         How the ends are extended for the filter. "even" mirrors the whole run, as scipy's `sosfiltfilt`
         does with ``padtype="even", padlen=len(x) - 1``. "odd" is the default of scipy and nilearn; its
-        transients cost degrees of freedom and make the smallest p-values too small.
+        transients cost degrees of freedom and can make the smallest p-values too small.
     detrend : bool
         Remove a linear trend before filtering.
     interpolation : {"linear", "cubic"}

@@ -156,7 +156,7 @@ def _figure(table: pd.DataFrame) -> Figure:
     level.set(yscale="log", title="False positives")
     level.set_yticks([4, 6, 10, 20, 40], ["4", "6", "10", "20", "40"])
     level.set_yticks([], minor=True)
-    level.legend(frameon=False)
+    figure.legend(*level.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     tail.axhspan(0.1, 1.5, color="#009E73", alpha=0.15, linewidth=0)
     tail.set(yscale="log", ylim=(0.1, None), title="False positives in the tail")
     panels[2].set(title=f"Power at r = {PLANTED_R}")
