@@ -1,0 +1,8 @@
+"""Functional connectomes with calibrated per-edge p-values.
+
+Arrays are frames x series, and results are frozen dataclasses. Each name is imported on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

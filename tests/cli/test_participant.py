@@ -278,3 +278,15 @@ def test_combined_runs_add_their_degrees_of_freedom_and_follow_their_parts(tmp_p
 
     assert study.run(out, "-p", "none") == 0
     assert not list(out.rglob(f"{joined}*"))
+
+
+def test_reports_only_rebuilds_the_pages_without_the_input(study, out):
+    assert study.run(out, "--reports-only") == 18
+    study.run(out)
+    whole = contents(out)
+    for name in ("sub-01.html", "logs/CITATION.md", "logs/CITATION.bib"):
+        (out / name).unlink()
+    shutil.rmtree(study.root)
+    assert study.run(out, "--reports-only", "-p", "36P") == 0
+    assert contents(out) == whole
+    assert study.run(out, "--reports-only", level="group") == 18

@@ -50,13 +50,13 @@ def exit_code(main: Main) -> Callable[..., int]:
 
     @functools.wraps(main)
     def command(argv: Sequence[str] | None = None) -> int:
-        prepare_environment()
         outer = list(log.handlers)
         log.addHandler(_TERMINAL)
         log.setLevel(logging.DEBUG)
         show(logging.INFO)
         log.propagate = False
         try:
+            prepare_environment()
             return main(argv)
         except EdgewiseError as error:
             log.error("%s", error)

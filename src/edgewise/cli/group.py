@@ -2,6 +2,7 @@
 
 from edgewise.cli.console import log
 from edgewise.cli.progress import open_log
+from edgewise.cli.reporting import report_group
 from edgewise.io.description import check_output
 from edgewise.settings import Settings
 from edgewise.workflows.group import run_group
@@ -17,4 +18,6 @@ def group_level(settings: Settings) -> int:
         log.warning("%s", note)
     for line in summary.lines:
         log.info("%s", line)
+    if not settings.running.dry_run:
+        report_group(settings.output_dir)
     return 0

@@ -25,6 +25,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     # The heavy libraries are imported only now: after --help, and after their threads are limited.
+    if running.reports_only:
+        limit_threads(1)
+        from edgewise.cli.reporting import reports_only
+
+        return reports_only(settings)
     if settings.level == "group":
         limit_threads(running.omp_nthreads or running.nprocs or 1)
         from edgewise.cli.group import group_level

@@ -14,6 +14,7 @@ from edgewise.cli.job import Job, Outcome, record_failure, run_job
 from edgewise.cli.job_list import discover, join_jobs, run_jobs
 from edgewise.cli.pool import Pool
 from edgewise.cli.progress import open_log, progress, summarise, tell
+from edgewise.cli.reporting import report_subjects
 from edgewise.errors import EdgewiseError
 from edgewise.io.atlas_choice import describe_atlas
 from edgewise.io.atomic import writing
@@ -55,7 +56,9 @@ def participant_level(settings: Settings) -> int:
         joins = _joins(jobs, outcomes) if settings.joining.combine_runs else []
         outcomes += _run_all(joins, pool, work_dir, n_threads)
         _withdraw_outdated_joins(settings.output_dir, subjects)
-    return summarise(outcomes, len(jobs) + len(joins) - len(outcomes))
+        code = summarise(outcomes, len(jobs) + len(joins) - len(outcomes))
+        report_subjects(settings.output_dir, sorted({one.status.entities["sub"] for one in outcomes}), pool)
+    return code
 
 
 def share_out(running: Running, jobs: Sequence[Job]) -> tuple[Pool, int]:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from edgewise.interfaces.models import RegionSeries
+from edgewise.io.listing import some
 from edgewise.io.pairs import NameIndex, read_pairs
-from edgewise.io.parcellations.model import UNASSIGNED, some
+from edgewise.io.parcellations.model import UNASSIGNED
 from edgewise.io.stage import Stage
 from edgewise.stats.arrays import Floats, Ints, standardise, varies
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
 
 
@@ -70,3 +71,7 @@ class Running:
     verbose: bool = option(
         False, "Also log each step, and the traceback of a failure.", bool, aliases=("-v",)
     )
+
+    def __post_init__(self) -> None:
+        if self.dry_run and self.reports_only:
+            raise UsageError("--dry-run writes nothing, so --reports-only cannot go with it. Drop one.")

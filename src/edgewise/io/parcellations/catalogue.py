@@ -11,8 +11,8 @@ from pathlib import Path
 
 from edgewise.errors import MissingInputError, UsageError
 from edgewise.io.dataset_folder import dataset_folder
+from edgewise.io.listing import some
 from edgewise.io.parcellations import file_names
-from edgewise.io.parcellations.model import some
 
 _ATLAS_FILE = re.compile(r"(^|_)atlas-.*_(dseg|probseg)(\.dlabel|\.dscalar)?\.nii(\.gz)?$")
 _SKIPPED_FOLDERS = ("sub-", ".", "code", "derivatives", "sourcedata")

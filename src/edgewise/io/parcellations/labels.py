@@ -14,8 +14,9 @@ from edgewise.errors import BadDataError
 from edgewise.io import limits
 from edgewise.io.cifti import matching_columns, read_axes, read_rows
 from edgewise.io.grids import Grid, positions_in
+from edgewise.io.listing import some
 from edgewise.io.nifti import NiftiFile
-from edgewise.io.parcellations.model import Atlas, Members, RegionTable, some
+from edgewise.io.parcellations.model import Atlas, Members, RegionTable
 from edgewise.io.parcellations.overlay import overlay, surface_grid
 from edgewise.io.parcellations.region_tables import LabelRows, read_labels
 from edgewise.io.resampling import shifted

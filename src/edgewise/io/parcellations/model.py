@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from edgewise.io.grids import Grid
+from edgewise.io.listing import some
 from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.regions import LeastSquares, Weights
 
@@ -147,12 +148,7 @@ class Atlas:
 
     def _note(self, concerned: Floats, fact: str) -> tuple[str, ...]:
         names = [self.names[row] for row in np.flatnonzero(concerned)]
-        return (f"Regions of {self.label} that {fact}: {some(names)}.",) if names else ()
-
-
-def some(items: Sequence[object], most: int = 5) -> str:
-    """The first few items, for a message."""
-    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
+        return (f"Regions of {self.label} that {fact}: {some(names, 5)}.",) if names else ()
 
 
 def _schaefer_networks(names: Sequence[str]) -> list[str | None]:
