@@ -1,0 +1,28 @@
+# Any Debian-like image with Python 3.11 or newer and its venv module will do.
+ARG BASE_IMAGE=python:3.11-slim-bookworm
+
+FROM ${BASE_IMAGE} AS build
+# Behind a proxy that inspects TLS: the path, during the build, of its certificate.
+ARG PIP_CERT
+WORKDIR /source
+COPY workflows/container/install.sh requirements.lock ./
+RUN sh install.sh dependencies
+COPY pyproject.toml README.md LICENSE ./
+COPY src src
+RUN sh install.sh edgewise
+
+FROM ${BASE_IMAGE}
+COPY --from=build /opt/edgewise /opt/edgewise
+RUN --mount=type=bind,from=build,source=/source,target=/source \
+    sh /source/install.sh system && useradd --create-home --uid 1000 edgewise
+ARG REVISION=""
+LABEL org.opencontainers.image.title="edgewise" \
+      org.opencontainers.image.description="A BIDS App for functional connectomes with calibrated per-edge p-values" \
+      org.opencontainers.image.version="0.1.0" \
+      org.opencontainers.image.revision="${REVISION}" \
+      org.opencontainers.image.licenses="Apache-2.0"
+ENV PATH=/opt/edgewise/bin:$PATH
+USER 1000:1000
+WORKDIR /tmp
+ENTRYPOINT ["/opt/edgewise/bin/edgewise"]
+CMD ["--help"]
