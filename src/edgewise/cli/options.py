@@ -23,6 +23,16 @@ def parse_word(option: Option, word: str) -> Any:
     return option.parse(word)
 
 
+def describe(option: Option, default: Any) -> str:
+    """An option's help, with its choices and its default."""
+    words = [option.help]
+    if option.choices:
+        words.append(f"Choices: {', '.join(option.choices)}.")
+    if text := default_text(default):
+        words.append(f"Default: {text}.")
+    return " ".join(words)
+
+
 def default_text(default: Any) -> str:
     """A default as a user would type it; empty where there is none."""
     if isinstance(default, tuple):

@@ -10,7 +10,7 @@ from typing import Any
 from edgewise._version import __version__
 from edgewise.cli.config_file import read_config
 from edgewise.cli.console import Parser, suggestion
-from edgewise.cli.options import OPTIONS, default_text, flag, parse_word
+from edgewise.cli.options import OPTIONS, describe, flag, parse_word
 from edgewise.settings import LEVELS, SECTIONS, Settings
 from edgewise.settings.option import Option, options_of
 
@@ -80,8 +80,9 @@ def parse_settings(argv: Sequence[str]) -> Settings:
 
 
 def _argument(option: Option, default: Any) -> dict[str, Any]:
+    text = describe(option, default).replace("%", "%%")
     if option.parse is bool:
-        return {"action": "store_true", "help": option.help.replace("%", "%%")}
+        return {"action": "store_true", "help": text}
 
     def parse(word: str) -> Any:
         try:
@@ -89,14 +90,9 @@ def _argument(option: Option, default: Any) -> dict[str, Any]:
         except ValueError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 
-    words = [option.help]
-    if option.choices:
-        words.append(f"Choices: {', '.join(option.choices)}.")
-    if text := default_text(default):
-        words.append(f"Default: {text}.")
     many = {"nargs": "+", "action": "extend"} if option.many else {}
     metavar = option.metavar or ("CHOICE" if option.choices else None)
-    return {"type": parse, "metavar": metavar, "help": " ".join(words).replace("%", "%%"), **many}
+    return {"type": parse, "metavar": metavar, "help": text, **many}
 
 
 def _normalise(word: str) -> str:

@@ -22,8 +22,8 @@ TR = 2.0
 _SHAPE = (28, 33, 29)
 _AFFINE = np.array([[6.0, 0, 0, -81], [0, 6, 0, -114], [0, 0, 6, -78], [0, 0, 0, 1]])
 _BRAIN_MM = 12.0
-_NETWORK_SHARE = 0.6
-_COUPLING = 0.9
+_NETWORK_SHARE = 0.75
+_COUPLING = 0.95
 _DUMMY_SCANS = 3
 _MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 

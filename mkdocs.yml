@@ -1,0 +1,44 @@
+site_name: edgewise
+site_description: Functional connectomes with calibrated per-edge p-values
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - Home: index.md
+  - Using edgewise:
+      - installation.md
+      - usage.md
+      - choosing.md
+      - inputs.md
+      - atlases.md
+      - outputs.md
+      - reports.md
+      - cluster.md
+      - options.md
+      - library.md
+  - Methods:
+      - methods/wavelets.md
+      - methods/denoising.md
+      - methods/edges.md
+      - methods/estimators.md
+      - methods/multiplicity.md
+      - methods/graphs.md
+      - methods/seed-maps.md
+      - methods/regression.md
+      - methods/dynamics.md
+      - methods/group.md
+  - Validation:
+      - validation/calibration.md
+      - validation/wavelets.md
+      - validation/estimators.md
+      - validation/multiplicity.md
+      - validation/regression.md
+      - validation/dynamics.md
+      - validation/group.md
+  - Speed and limits:
+      - performance.md
+      - limits.md
