@@ -13,13 +13,13 @@ from edgewise._version import __version__
 from edgewise.cli.identity import inputs_digest
 from edgewise.errors import EdgewiseError, OutputError, TooLittleDataError
 from edgewise.io.atlas_choice import AtlasChoice
-from edgewise.io.atomic import atomic_path, exclusive
+from edgewise.io.atomic import exclusive
 from edgewise.io.publish import announce, finished, publish
 from edgewise.io.run import Run
 from edgewise.io.status import RunStatus
 from edgewise.io.writers import plain
 from edgewise.settings import Settings
-from edgewise.workflows.engine import execute
+from edgewise.workflows.engine import execute, write_graph
 from edgewise.workflows.participant import init_joined_wf, init_run_wf, init_xcpd_wf
 
 JOINED_OVER = ("run", "dir")
@@ -77,7 +77,7 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
     try:
         workflow = _workflow(job, n_threads)
         if job.settings.running.write_graph:
-            _write_graph(workflow, folder, output_dir / "logs" / f"{job.source}_graph.dot")
+            write_graph(workflow, folder, output_dir / "logs" / f"{job.source}_graph.dot")
         if earlier := finished(wanted, output_dir):
             return Outcome(earlier, reused=True)
         with exclusive(folder):
@@ -112,10 +112,3 @@ def _workflow(job: Job, n_threads: int) -> Workflow:
         return init_joined_wf(job.source, job.runs, job.atlases, job.settings, n_threads)
     init = init_xcpd_wf if job.runs[0].series else init_run_wf
     return init(job.runs[0], job.atlases, job.settings, n_threads)
-
-
-def _write_graph(workflow: Workflow, folder: Path, path: Path) -> None:
-    drawn = folder / "graph.dot"
-    with exclusive(folder), atomic_path(path) as partial:
-        workflow.write_graph(str(drawn), graph2use="hierarchical", format="dot")
-        shutil.copyfile(drawn, partial)

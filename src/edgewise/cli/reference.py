@@ -13,8 +13,8 @@ def options_page() -> str:
         "",
         "    edgewise FMRI_DIR OUTPUT_DIR {participant,group} [options]",
         "",
-        "Flags may be spelt with dashes or underscores. `--help` prints this list, `--version` the version, and",
-        "`--bids-exec-spec` the Boutiques descriptor.",
+        "Flags may be spelt with dashes or underscores. `--help` prints this list, `--version` the",
+        "version, and `--bids-exec-spec` the Boutiques descriptor.",
     ]
     for section in SECTIONS.values():
         lines += ["", f"## {section.__doc__}", "", "| flag | meaning |", "|---|---|"]

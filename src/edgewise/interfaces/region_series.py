@@ -8,6 +8,7 @@ from nipype.interfaces.base import File, traits
 from edgewise.errors import BadDataError
 from edgewise.interfaces.models import RegionMeans, RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io import limits
 from edgewise.io.atlas_choice import AtlasChoice
 from edgewise.io.plan import Plan
 from edgewise.io.readers import read_output_table
@@ -85,6 +86,7 @@ class Join(Step):
                 f"The runs of {stage.provenance.stem} have TRs of {sorted(times)} s, so they "
                 "cannot be combined. Select those of one with --bids-filter-file."
             )
+        limits.FRAMES.check(sum(plan.denoiser.timeline.n_frames for plan in plans), stage.provenance.stem)
         parts = [
             read_output_table(Path(file)).to_numpy(dtype=float)[plan.denoiser.timeline.times]
             for file, plan in zip(self.inputs.series_files, plans, strict=True)

@@ -5,11 +5,15 @@ import pickle
 from pathlib import Path
 from typing import Any
 
+from nipype import config
 from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, TraitedSpec, traits
 
 from edgewise.io.stage import Provenance, Stage
 
 FAILURE_FILE = "failure.pickle"
+
+# nipype would ask the network for its latest version when the first node is made.
+config.set("execution", "check_version", False)
 
 
 class StepInputs(BaseInterfaceInputSpec):

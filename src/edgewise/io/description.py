@@ -32,7 +32,8 @@ _DRAFT_SUFFIXES = (
     "status",
     "timeseries",
 )
-_IGNORED = ("*.html", "logs", "group", "atlas-*_dseg.*", "*_stat-coverage_bold.*")
+# The validator takes an atlas's description for a stray sidecar unless the atlas's image is there too.
+_IGNORED = ("*.html", "logs", "group", "/atlas-*", "*_stat-coverage_bold.*")
 
 
 def source_uris(run: Run) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import errno
 import logging
 import os
 import pickle
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,18 @@ from nipype.pipeline import plugins
 
 from edgewise.errors import OutputError, UsageError
 from edgewise.interfaces.step import FAILURE_FILE, Step
+from edgewise.io.atomic import atomic_path, exclusive
 from edgewise.io.stage import Staged
 from edgewise.settings.running import Running
 
+_LOG = logging.getLogger("nipype.workflow")
 _DISK_FULL = tuple(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
 
 
 def execute(workflow: Workflow, work_folder: Path, running: Running) -> list[Staged]:
     """Run `workflow` under `work_folder`, reusing the nodes there whose inputs are unchanged."""
     plugin, plugin_args = chosen_plugin(running)
-    logging.getLogger("nipype.workflow").setLevel(logging.INFO if running.verbose else logging.CRITICAL)
+    _LOG.setLevel(logging.INFO if running.verbose else logging.CRITICAL)
     workflow.base_dir = str(work_folder)
     workflow.config["execution"] = {
         "crashdump_dir": str(work_folder),
@@ -42,6 +45,15 @@ def execute(workflow: Workflow, work_folder: Path, running: Running) -> list[Sta
         (node for node in graph if isinstance(node.interface, Step)), key=lambda node: node.fullname
     )
     return [Staged.read(Path(node.result.outputs.staged)) for node in steps]
+
+
+def write_graph(workflow: Workflow, work_folder: Path, path: Path) -> None:
+    """Write the graph in Graphviz's language, which needs no Graphviz."""
+    _LOG.setLevel(logging.CRITICAL)
+    drawn = work_folder / "graph.dot"
+    with exclusive(work_folder), atomic_path(path) as partial:
+        workflow.write_graph(str(drawn), graph2use="hierarchical", format="dot")
+        shutil.copyfile(drawn, partial)
 
 
 def chosen_plugin(running: Running) -> tuple[str, dict[str, Any]]:
