@@ -9,8 +9,8 @@ from typing import Any
 from edgewise import errors
 from edgewise._version import __version__
 from edgewise.cli.options import OPTIONS, default_text, flag
-from edgewise.cli.parser import DESCRIPTION, POSITIONALS
-from edgewise.settings import LEVELS, SECTIONS
+from edgewise.cli.parser import DESCRIPTION, LEVEL_ALIASES, POSITIONALS
+from edgewise.settings import SECTIONS
 from edgewise.settings.option import Number, Option
 
 # The specification reserves <Entity>Label for the options that select by that entity.
@@ -68,11 +68,14 @@ def input_id(name: str) -> str:
 
 
 def _required_inputs() -> list[dict[str, Any]]:
+    levels = POSITIONALS["analysis_level"]
+    for alias, level in LEVEL_ALIASES.items():
+        levels = levels.replace(f"'{level}'", f"'{alias}' (the {level} level)")
     one_dataset = {"list": True, "min-list-entries": 1, "max-list-entries": 1}
     return [
         _input("InputDataset", "File", f"{POSITIONALS['fmri_dir']} One dataset, so no order.") | one_dataset,
         _input("OutputLocation", "File", POSITIONALS["output_dir"]),
-        _input("AnalysisLevel", "String", POSITIONALS["analysis_level"]) | {"value-choices": LEVELS},
+        _input("AnalysisLevel", "String", levels) | {"value-choices": list(LEVEL_ALIASES)},
         _input("Help", "Flag", "Print the help and exit.", "--help"),
         _input("ToolVersion", "Flag", "Print the version and exit.", "--version"),
     ]

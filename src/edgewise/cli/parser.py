@@ -15,6 +15,8 @@ from edgewise.settings import LEVELS, SECTIONS, Settings
 from edgewise.settings.option import Option, options_of
 
 DESCRIPTION = "Functional connectomes with calibrated per-edge p-values, from fMRIPrep or XCP-D derivatives."
+# The levels' names in the BIDS Apps execution specification.
+LEVEL_ALIASES = {"subject": "participant", "dataset": "group"}
 POSITIONALS = {
     "fmri_dir": "The fMRIPrep or XCP-D derivatives. They are only read.",
     "output_dir": "Where the results go.",
@@ -41,7 +43,12 @@ def build_parser() -> Parser:
     )
     parser.add_argument("fmri_dir", type=Path, metavar="FMRI_DIR", help=POSITIONALS["fmri_dir"])
     parser.add_argument("output_dir", type=Path, metavar="OUTPUT_DIR", help=POSITIONALS["output_dir"])
-    parser.add_argument("analysis_level", choices=LEVELS, help=POSITIONALS["analysis_level"])
+    parser.add_argument(
+        "analysis_level",
+        type=lambda word: LEVEL_ALIASES.get(word, word),
+        choices=LEVELS,
+        help=POSITIONALS["analysis_level"],
+    )
     parser.add_argument("--version", action="version", version=f"edgewise {__version__}")
     parser.add_argument(
         "--bids-exec-spec", action=_PrintDescriptor, nargs=0, help="Print the Boutiques descriptor and exit."

@@ -75,7 +75,9 @@ def _fate(job: "Job") -> tuple[str, str]:
     if found.status == "running":
         return "unfinished", "In progress, or killed."
     if not job.error and finished(wanted, output_dir):
-        return "done", ""
+        page = output_dir / f"sub-{job.entities['sub']}.html"
+        reported = page.is_file() and page.stat().st_mtime >= wanted.path(output_dir).stat().st_mtime
+        return ("done", "") if reported else ("unfinished", "Its report was not written.")
     same = (found.settings, found.inputs, found.version) == (wanted.settings, wanted.inputs, wanted.version)
     if same and found.status != "done":
         return found.status, found.reason

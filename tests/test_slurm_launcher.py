@@ -1,0 +1,190 @@
+"""The launcher's logic, with stand-ins for Slurm and edgewise. .ci/slurm.sh runs it on the real ones."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the launcher is for Linux clusters")
+
+SUBMIT = Path(__file__).parents[1] / "workflows/slurm/submit.sh"
+# Each stand-in records its arguments, then does this.
+PROGRAMS = {
+    "sbatch": 'echo "$(grep -c "" "$calls");cluster"',
+    "squeue": "",
+    "scontrol": "echo 'MaxArraySize            = 1001'",
+    "edgewise": "",
+    "edgewise-status": 'cat "$0.tsv"',
+    "apptainer": 'while [[ $1 != *.sif ]]; do shift; done; exec "${@:2}"',
+}
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.bin = folder, folder / "bin"
+        self.input, self.output = str(folder / "in"), str(folder / "out")
+        self.bin.mkdir()
+        (folder / "in").mkdir()
+        for name, body in PROGRAMS.items():
+            self.program(name, body)
+        self.states("unfinished", "unfinished")
+
+    def program(self, name, body):
+        record = 'calls=$0.calls; { printf "%s\\x1f" "$@"; echo; } >>"$calls"'
+        (self.bin / name).write_text(f"#!/bin/bash\n{record}\n{body}\n")
+        (self.bin / name).chmod(0o755)
+
+    def states(self, *states):
+        rows = (f"sub-{number:02}\t{state}\twhy {number}\n" for number, state in enumerate(states, 1))
+        (self.bin / "edgewise-status.tsv").write_text("".join(["participant_id\tstate\treason\n", *rows]))
+
+    def calls(self, name):
+        path = self.bin / f"{name}.calls"
+        return (
+            [line.split("\x1f")[:-1] for line in path.read_text().split("\n")[:-1]] if path.exists() else []
+        )
+
+    def run(self, command, **variables):
+        variables = {"PATH": f"{self.bin}:{os.defpath}", **variables}
+        return subprocess.run(command, env=variables, cwd=self.folder, capture_output=True, text=True)
+
+    def submit(self, *options, before=()):
+        return self.run([SUBMIT, *before, self.input, self.output, *options])
+
+    def run_jobs(self):
+        """Run what was submitted, in order. Returns the last job's outcome."""
+        for call in self.calls("sbatch"):
+            script = next(at for at, word in enumerate(call) if word.endswith(".sbatch"))
+            last = next((word.split("-")[-1] for word in call[:script] if word.startswith("--array=")), 0)
+            for task in range(int(last) + 1):
+                outcome = self.run(["bash", *call[script:]], SLURM_ARRAY_TASK_ID=str(task))
+        return outcome
+
+    def subjects(self):
+        return [call[-1] for call in self.calls("edgewise") if call[2] == "participant"]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    return Cluster(tmp_path.resolve())
+
+
+@pytest.mark.parametrize(
+    ("config", "before"),
+    [
+        ("MaxArraySize = 2", []),
+        ("MaxArraySize = 1001\nSchedulerParameters = defer,max_array_tasks=2,x", []),
+        ("MaxArraySize = 1001", ["--max-array=2"]),
+    ],
+)
+def test_arrays_stay_within_the_limit_and_the_group_waits_for_all(cluster, config, before):
+    cluster.program("scontrol", f"echo '{config}'")
+    cluster.states(*["unfinished"] * 5)
+    assert cluster.submit(before=before).returncode == 0
+    *arrays, group = cluster.calls("sbatch")
+    assert [word for call in arrays for word in call if "--array" in word] == [
+        f"--array=0-{n}" for n in (1, 1, 0)
+    ]
+    assert "--dependency=afterany:1:2:3" in group
+    cluster.run_jobs()
+    assert cluster.subjects() == [f"sub-0{number}" for number in range(1, 6)]
+
+
+def test_only_what_is_left_is_submitted_and_failures_are_named(cluster):
+    cluster.states("done", "failed", "skipped", "unfinished")
+    assert "sub-02 failed last time, and is tried again. why 2" in cluster.submit().stdout
+    group = cluster.run_jobs()
+    assert cluster.subjects() == ["sub-02", "sub-04"]
+    assert cluster.calls("edgewise")[-1] == [cluster.input, cluster.output, "group"]
+    assert group.returncode == 1
+    assert group.stdout.splitlines()[:3] == [
+        "sub-02 failed. why 2",
+        "sub-03 skipped. why 3",
+        "sub-04 unfinished. why 4",
+    ]
+    assert "sub-02\tfailed" in Path(cluster.output, "logs/slurm/subjects.tsv").read_text()
+
+
+@pytest.mark.parametrize("code", [0, 65])
+def test_a_finished_study_gets_the_group_job_alone(cluster, code):
+    cluster.states("done", "skipped")
+    cluster.program("edgewise", f"exit {code}")
+    cluster.submit()
+    (group,) = cluster.calls("sbatch")
+    assert not any(word.startswith(("--array", "--dependency")) for word in group)
+    assert cluster.run_jobs().returncode == code
+
+
+def test_each_option_reaches_its_place(cluster):
+    shared = ["--participant_label", "01", "02", "--seeds", "-2,-52,26", "--participant-label=03"]
+    before = ["--sbatch", "--partition=short", "--group-sbatch=--mem=64G"]
+    cluster.submit(*shared, "--", "--alpha", "0.01", before=before)
+    cluster.run_jobs()
+    array, group = cluster.calls("sbatch")
+    assert {"--partition=short", "--mem=64G"} & set(array) == {"--partition=short"}
+    assert {"--partition=short", "--mem=64G"} < set(group)
+    first, _, last = (call[2:] for call in cluster.calls("edgewise"))
+    assert first == ["participant", "--seeds", "-2,-52,26", "--participant-label", "sub-01"]
+    assert last == ["group", *shared, "--alpha", "0.01"]
+    assert cluster.calls("edgewise-status")[-1][2:] == shared
+
+
+def test_names_stay_text(cluster):
+    odd = "a b'\"$(touch ran)`touch ran`;*%j"
+    cluster.output = str(cluster.folder / odd)
+    assert cluster.submit("--group-model", odd, "--space", "").returncode == 0
+    cluster.run_jobs()
+    assert {(call[1], *call[3:7]) for call in cluster.calls("edgewise")} == {
+        (cluster.output, "--group-model", odd, "--space", "")
+    }
+    assert any(word.endswith("%%j/logs/slurm/group_%j.log") for word in cluster.calls("sbatch")[-1])
+    assert not (cluster.folder / "ran").exists()
+
+
+def test_a_container_runs_every_command(cluster):
+    (cluster.folder / "image.sif").touch()
+    cluster.submit(before=["--container", "image.sif", "--bind", "/atlases", "--no-group"])
+    cluster.run_jobs()
+    binds = ["--bind", f"{cluster.input}:{cluster.input}:ro", "--bind", cluster.output, "--bind", "/atlases"]
+    start = ["exec", *binds, str(cluster.folder / "image.sif")]
+    expected = [[*start, program] for program in ("edgewise-status", "edgewise", "edgewise")]
+    assert [call[:9] for call in cluster.calls("apptainer")] == expected
+
+
+@pytest.mark.parametrize(
+    ("program", "body", "code"), [("edgewise-status", "exit 64", 64), ("squeue", "echo 12_3", 75)]
+)
+def test_nothing_is_submitted_after_a_mistake_or_beside_queued_jobs(cluster, program, body, code):
+    cluster.program(program, body)
+    assert cluster.submit().returncode == code
+    assert not cluster.calls("sbatch")
+
+
+def test_a_refused_array_leaves_no_group_job(cluster):
+    cluster.program("sbatch", "exit 1")
+    assert cluster.submit().returncode == 75
+    assert len(cluster.calls("sbatch")) == 1
+
+
+@pytest.mark.parametrize(
+    ("before", "options", "message"),
+    [
+        ([], ["participant"], "Leave out"),
+        ([], ["--dry-run"], "--status"),
+        (["--alpha", "0.1"], [], "after OUTPUT_DIR"),
+        (["--max-array", "0"], [], "whole number"),
+        (["--container", "absent.sif"], [], "does not exist"),
+    ],
+)
+def test_bad_arguments_are_explained(cluster, before, options, message):
+    outcome = cluster.submit(*options, before=before)
+    assert outcome.returncode in (64, 66)
+    assert message in outcome.stderr
+    assert not cluster.calls("sbatch")
+
+
+def test_status_submits_nothing(cluster):
+    assert "sub-02\tunfinished" in cluster.submit(before=["--status"]).stdout
+    assert not cluster.calls("sbatch")
