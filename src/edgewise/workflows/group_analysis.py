@@ -88,7 +88,7 @@ def _provenance(cohort: Cohort, settings: Settings, contrast: Contrast | None = 
     facts: dict[str, Any] = {
         "Method": cohort.method,
         "AtlasChecksum": cohort.checksum,
-        "NodeFiles": f"bids::atlas-{cohort.atlas}_dseg.tsv",
+        "NodeFiles": (f"bids::atlas-{cohort.atlas}_dseg.tsv",),
         "ParticipantSettings": cohort.settings,
     }
     sections = (settings.group, settings.multiplicity)
