@@ -22,7 +22,7 @@ from edgewise.stats.replicate_extremes import adjusted_p, replicate_extremes, z_
 
 # Stepping down, a test is judged against those whose |Z| is under the next of these above its own.
 STEPS = 1.5 * 1.1 ** np.arange(30)
-HELD_SETS, HELD_VALUES, PAIRS_AT_ONCE = 32, 10_000_000, 200_000
+HELD_SETS, HELD_VALUES, PAIRS_AT_ONCE = 32, 25_000_000, 200_000
 VOXEL_BLOCK, SEED_BLOCK, REFERENCE_VOXELS = 256, 2000, 1000
 
 
