@@ -45,6 +45,9 @@ class Cell:
     tone: Tone = "plain"
 
 
+Row = Sequence[str | Cell]
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows under headings. The first `n_text` columns hold words, and the others numbers."""
@@ -52,7 +55,7 @@ class Table:
     kind: ClassVar[str] = "table"
     title: str
     headings: Sequence[str]
-    rows: Sequence[Sequence[str | Cell]]
+    rows: Sequence[Row]
     detail: str = ""
     n_text: int = 1
     sortable: bool = False

@@ -14,7 +14,7 @@ from edgewise.reports.methods.text import PERMISSION, methods_text
 def write_citation(output_dir: Path, statuses: Sequence[RunStatus]) -> Path:
     """Write the methods text and its references, and return the text's path.
 
-    `statuses` are those of all runs in the folder. The group's results are described unless they are outdated.
+    `statuses` are those of all runs in the folder. Group results are described unless they are outdated.
     """
     sections, references = methods_text(output_dir, statuses, current_results(output_dir, statuses).results)
     parts = ["# Methods", PERMISSION if sections else "No run has finished, so there is nothing to describe."]

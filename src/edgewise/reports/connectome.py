@@ -23,7 +23,7 @@ def signed_scale(values: Floats) -> Scale:
 
 def matrix_detail(nodes: Nodes) -> str:
     order = "by network" if nodes.networks else "in the atlas's order, since no networks are known for it"
-    return f"Each row and column is a region, {order}. Grey has no value."
+    return f"Each row and column is a region, {order}. Grey cells have no value."
 
 
 def survivors(thresholded: Floats) -> Ints:
@@ -40,6 +40,8 @@ def where_they_lie(thresholded: Floats, nodes: Nodes) -> str:
     pairs = Counter(tuple(sorted((networks[one], networks[other]))) for one, other in edges.tolist())
     (first, second), count = pairs.most_common(1)[0]
     place = f"within {first}" if first == second else f"between {first} and {second}"
+    if count == len(edges):
+        return f"Every surviving edge lies {place}."
     return f"The largest share of surviving edges, {count:,} of {len(edges):,}, lies {place}."
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from edgewise.io.group_index import Result
 from edgewise.io.status import RunStatus, read_statuses
 from edgewise.reports import group_effects, group_summaries
-from edgewise.reports.blocks import Block, Chapter, Section, Text, problem
+from edgewise.reports.blocks import Block, Chapter, Section, Text, Verdict, problem
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.group_effects import analysis_title, contrast_title, is_mean, judge_contrast
 from edgewise.reports.group_results import current_results, outputs_of
@@ -15,11 +15,12 @@ from edgewise.reports.map_files import DF_MAP, read_outline
 from edgewise.reports.methods.text import methods_chapter
 from edgewise.reports.outputs import Outputs
 from edgewise.reports.page import write_page
+from edgewise.reports.wording import counted
 
 _OPENING = (
     "An edge is the correlation between two regions' signals. Each one is tested across subjects, who "
     "count by the precision of their own estimate. It survives if it is significant after correcting for "
-    "the number of edges."
+    "the number of edges (FDR is the false discovery rate; max-T guards against any false edge)."
 )
 
 
@@ -27,11 +28,7 @@ def write_group_report(output_dir: Path) -> Path:
     """Write `group.html` from the group level's outputs, and return its path."""
     statuses = read_statuses(output_dir)
     current = current_results(output_dir, statuses)
-    opening: list[Block] = [
-        Text(_OPENING),
-        *current.warnings,
-        *(Text(note, "care") for note in current.notes),
-    ]
+    opening: list[Block] = [Text(_OPENING), *current.warnings]
     contrasts = sorted((one for one in current.results if one["Kind"] == "contrast"), key=is_mean)
     chapters = []
     if current.runs_table:
@@ -58,6 +55,9 @@ def write_group_report(output_dir: Path) -> Path:
         used = {run.source: run for result in current.results for run in _runs_of(result, statuses)}
         chapters.append(methods_chapter(output_dir, list(used.values()), current.results))
     verdicts = [judge_contrast(result, output_dir) for result in contrasts]
+    if current.notes:
+        label = counted(len(current.notes), "note")
+        verdicts.append(Verdict("", "From the group analysis", label, "care", notes=current.notes))
     return write_page(output_dir / "group.html", "Group results", opening, verdicts, chapters)
 
 
@@ -68,6 +68,7 @@ def _runs_of(result: Result, statuses: Sequence[RunStatus]) -> list[RunStatus]:
         for run in statuses
         if run.status == "done"
         and run.entities.get("task") in result["Tasks"]
+        and run.entities.get("space") == result["Space"]
         and result["Atlas"] in run.atlases
         and all(run.settings.get(name) == value for name, value in result["ParticipantSettings"].items())
     ]
@@ -78,10 +79,7 @@ def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> li
     blocks = group_effects.left_out(files)
     outline: Volume | None = None
     try:
-        imaged = (
-            run for run in runs if run.has(f"{DF_MAP}.nii.gz") and f"_space-{result['Space']}" in run.source
-        )
-        if run := next(imaged, None):
+        if run := next((run for run in runs if run.has(f"{DF_MAP}.nii.gz")), None):
             outline = read_outline(Outputs.of_run(run, output_dir))
     except Exception as error:
         blocks.append(problem("the brain's outline", error))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edgewise.io.group_index import Result
-from edgewise.reports.blocks import Block, Cell, Table, Verdict, guarded, problem
+from edgewise.reports.blocks import Block, Cell, Row, Table, Text, Verdict, guarded, problem
 from edgewise.reports.connectome import glass_brain, matrix_pair, survivors, where_they_lie
 from edgewise.reports.figures.bars import interval
 from edgewise.reports.figures.brain import Volume
@@ -36,7 +36,10 @@ def analysis_title(result: Result) -> str:
 def judge_contrast(result: Result, output_dir: Path) -> Verdict:
     title, alpha = contrast_title(result), result["Settings"]["alpha"]
     try:
-        table = outputs_of(result, output_dir).table("survivors.tsv").set_index("correction")
+        files = outputs_of(result, output_dir)
+        thresholded, names = files.matrix("stat-thresholded")
+        where = where_they_lie(thresholded, Nodes.read(output_dir, result["Atlas"], names))
+        table = files.table("survivors.tsv").set_index("correction")
         found = table["positive"] + table["negative"]
         tested, first = table["tested"].iloc[0], found.iloc[0]
     except Exception as error:
@@ -54,7 +57,10 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
     notes = ["It is from an earlier command, whose results still hold."] if result.get("Earlier") else []
     label = counted(int(first), "edge") if first else "No edges"
     reasons = [f"{analysis_title(result)}. Model: {result['Model'] or 'the mean alone'}."]
-    return Verdict(result["Prefix"], title, label, "good" if first else "plain", (), figures, reasons, notes)
+    blocks = [Text(where)] if where else []
+    return Verdict(
+        result["Prefix"], title, label, "good" if first else "plain", blocks, figures, reasons, notes
+    )
 
 
 @guarded("the effects")
@@ -70,14 +76,14 @@ def effects(result: Result, output_dir: Path, outline: Volume | None) -> Iterato
         else "Look for blocks of one colour: red is a positive effect, and blue a negative one."
     )
     title = f"{'The mean' if is_mean(result) else 'The effect'}, in Fisher's z"
-    yield from matrix_pair(title, panels, nodes, "z", f"{look_for} {where_they_lie(thresholded, nodes)}")
+    yield from matrix_pair(title, panels, nodes, "mean" if is_mean(result) else "effect", look_for)
     yield from glass_brain(thresholded, nodes, outline, "Look for regions at which many lines meet.")
     yield from _corrections(files, settings["alpha"])
 
 
 @guarded("the counts of surviving edges")
 def _corrections(files: Outputs, alpha: float) -> Iterator[Block]:
-    rows = [
+    rows: list[Row] = [
         [
             correction_name(name),
             _CONTROLS.get(name, "the chance of any false edge"),
@@ -112,7 +118,7 @@ def strongest(files: Outputs) -> Iterator[Block]:
     table = files.table("edges.tsv", text=("node1", "node2"))
     adjusted = [name for name in table if name.startswith("p") and name not in ("p", "pnbs")]
     limits = (min(table["lower"].min(), 0), max(table["upper"].max(), 0))
-    rows = [
+    rows: list[Row] = [
         [
             row["node1"],
             row["node2"],
@@ -129,9 +135,9 @@ def strongest(files: Outputs) -> Iterator[Block]:
         f"The {len(rows)} edges with the strongest evidence",
         [*headings, *(f"p, {correction_name(name[1:])}" for name in adjusted)],
         rows,
-        "Effects are in Fisher's z. The intervals are not corrected, and edges picked as the strongest of "
-        "many overstate their effects. Being listed does not make an edge significant: read the corrected "
-        "p.",
+        "Effects are in Fisher's z, which is close to r for small values. The intervals are not corrected, "
+        "and edges picked as the strongest of many overstate their effects. Being listed does not make an "
+        "edge significant: read the corrected p.",
         n_text=2,
         sortable=True,
     )
@@ -143,7 +149,7 @@ def graph_tests(files: Outputs) -> Iterator[Block]:
         return
     table = files.table("desc-tests_graphs.tsv")
     tested = ["p", "pholm"] if table["p"].notna().any() else []
-    rows = [
+    rows: list[Row] = [
         [
             measure_name(row["measure"]),
             f"p ≤ {row['level']:g}" if row["matched"] == "p" else f"density {100 * row['level']:.3g}%",
@@ -163,7 +169,9 @@ def left_out(files: Outputs) -> Iterator[Block]:
     table = files.table("subjects.tsv", text=("participant_id", "included", "reason"))
     out = table[table["included"] == "false"]
     if len(out):
-        rows = [[reason, listed(own, 20)] for reason, own in out.groupby("reason")["participant_id"]]
+        rows: list[Row] = [
+            [reason, listed(own, 20)] for reason, own in out.groupby("reason")["participant_id"]
+        ]
         yield Table(f"{counted(len(out), 'subject')} left out", ["Why", "Who"], rows, n_text=2)
 
 

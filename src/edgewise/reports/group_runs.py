@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from edgewise.io.readers import read_output_table
-from edgewise.reports.blocks import Block, Cell, Figure, Table, Text, Tone, guarded
+from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, Tone, guarded
 from edgewise.reports.figures.distributions import histograms
 from edgewise.reports.verdict import cautions
 from edgewise.reports.wording import cell, counted, listed
@@ -25,7 +25,8 @@ _PLOTTED = {
     "mean_spike_percentage": "mean spike percentage",
     "dof": "independent observations left",
 }
-_TONES: dict[str, Tone] = {"included": "plain", "joined": "plain", "excluded": "care", "skipped": "care"}
+_KEY = ("Subject", "Run", "Status")
+_BAD = ("failed", "running", "missing")
 
 
 @guarded("the table of runs")
@@ -39,15 +40,26 @@ def runs_table(path: Path, output_dir: Path) -> Iterator[Block]:
     # What all runs share, such as their space, only makes the column wide.
     shared = set.intersection(*(set(own) for own in entities if own)) if any(entities) else set()
     names = [" ".join(part for part in own if part not in shared or part[:5] == "task-") for own in entities]
+    runs = table.to_dict("records")
+    remarks = [_remark(run) for run in runs]
+    keys = [_key(*own, output_dir) for own in zip(runs, names, remarks, strict=True)]
     yield Table(
         "Quality of each run",
-        ["Subject", "Run", "Status", "Remarks", *(heading for heading, _ in _NUMBERS.values())],
-        [_row(run, name, output_dir) for run, name in zip(table.to_dict("records"), names, strict=True)],
-        "Click a heading to sort, and a subject to open its page. FD is framewise displacement. "
-        "Observations left are the degrees of freedom after filtering, censoring and regression.",
-        n_text=4,
+        [*_KEY, *(heading for heading, _ in _NUMBERS.values())],
+        [
+            [*key, *(cell(run[column], form) for column, (_, form) in _NUMBERS.items())]
+            for key, run in zip(keys, runs, strict=True)
+        ],
+        "Click a heading to sort, and a subject to open its page. FD is framewise displacement. Observations "
+        "left are the degrees of freedom after filtering, censoring and regression."
+        + " A joined run counts within its subject's connectome over several runs."
+        * ("joined" in counts),
+        n_text=len(_KEY),
         sortable=True,
     )
+    rows: list[Row] = [[*key, remark] for key, remark in zip(keys, remarks, strict=True) if remark]
+    if rows:
+        yield Table("Runs that are left out, or need care", [*_KEY, "Why"], rows, n_text=4, sortable=True)
     used = table[table["status"] == "included"]
     panels = [
         (label, used[name].to_numpy(float)) for name, label in _PLOTTED.items() if used[name].notna().any()
@@ -57,11 +69,15 @@ def runs_table(path: Path, output_dir: Path) -> Iterator[Block]:
         yield Figure("The included runs", histograms(panels, "runs"), look_for)
 
 
-def _row(run: dict[Any, Any], name: str, output_dir: Path) -> list[str | Cell]:
+def _remark(run: dict[Any, Any]) -> str:
+    if run["status"] in ("included", "joined"):
+        return " ".join(caution.what for caution in cautions(run))
+    return run["reason"] or "No reason is recorded."
+
+
+def _key(run: dict[Any, Any], name: str, remark: str, output_dir: Path) -> list[Cell]:
     page = f"{run['participant_id']}.html"
     link = quote(page) if (output_dir / page).is_file() else ""
-    tone, remarks = _TONES.get(run["status"], "bad"), run["reason"]
-    if run["status"] == "included" and (doubts := list(cautions(run))):
-        tone, remarks = "care", " ".join(doubt.what for doubt in doubts)
-    numbers = [cell(run[column], form) for column, (_, form) in _NUMBERS.items()]
-    return [Cell(run["participant_id"], link=link), name, Cell(run["status"], tone=tone), remarks, *numbers]
+    status = "included, with care" if run["status"] == "included" and remark else run["status"]
+    tone: Tone = "bad" if status in _BAD else "care" if remark else "plain"
+    return [Cell(run["participant_id"], link=link), Cell(name), Cell(status, tone=tone)]

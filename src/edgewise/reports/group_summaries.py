@@ -78,7 +78,8 @@ def dynamics(result: Result, output_dir: Path) -> Iterator[Block]:
     yield Figure(
         "Connectivity over time, averaged over subjects",
         matrices(panels, nodes.ordering, scale, "%"),
-        "A dark cell on the right is a pair whose coupling changes within the scan.",
+        "A dark cell on the right suggests coupling that changes within scans; chance gives pale ones.",
         f"The right panel's mean is {np.nanmean(changing):.1%}, {chance}. Fisher's z has a mean standard "
-        f"deviation over time of {np.nanmean(sd):.2f}, which noise alone makes positive. Grey has no value.",
+        f"deviation over time of {np.nanmean(sd):.2f}, which noise alone makes positive. Grey cells have no "
+        "value.",
     )

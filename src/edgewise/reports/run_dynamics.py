@@ -35,7 +35,7 @@ def dynamics(status: RunStatus, files: Outputs) -> Iterator[Block]:
     pairs = [(names[one], names[other]) for one, other in ends]
     curves = {frozenset(pair): rows for pair, rows in read_dynamic(path, pairs).groupby(["node1", "node2"])}
     panels = [
-        (" – ".join(pair), _remark(static, p, at), curves[frozenset(pair)], static[at])
+        (pair, _remark(static, p, at), curves[frozenset(pair)], static[at])
         for pair, at in zip(pairs, chosen, strict=True)
     ]
     level, band = f"{facts['ConfidenceLevel']:.0%}", "pale band" if p is not None else "band"
@@ -43,7 +43,7 @@ def dynamics(status: RunStatus, files: Outputs) -> Iterator[Block]:
         f"The dashed line is the whole run's correlation. Windows span {facts['WindowFrames']} frames.",
         f"The dark {level} band holds at each time, and the pale one at all times at once."
         if p is not None
-        else f"The {level} band ({facts['Method']}) holds at each time alone, so chance often takes a curve out.",
+        else f"The {level} band ({facts['Method']}) holds at each time alone: chance often leaves it.",
     ]
     if len(followed) > len(chosen):
         details.append(

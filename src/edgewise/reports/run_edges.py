@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from edgewise.io.status import RunStatus
-from edgewise.reports.blocks import Block, Figure, Table, Text, guarded
+from edgewise.reports.blocks import Block, Figure, Row, Table, Text, guarded
 from edgewise.reports.connectome import glass_brain, matrix_pair, survivors
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.figures.distributions import naive_against
 from edgewise.reports.figures.matrices import coverage_plot
 from edgewise.reports.outputs import Nodes, Outputs, connectomes_in, upper
 from edgewise.reports.wording import cell, correction_name, listed, measure_name
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Bools, Floats
 
 _COVERAGE = "stat-coverage_bold.tsv"
 _CRITICAL_Z = 1.959964
@@ -27,14 +27,14 @@ def connectome(status: RunStatus, output_dir: Path, atlas: str, outline: Volume 
     r, names = files.matrix("stat-pearsoncorrelation")
     np.fill_diagonal(r, np.nan)
     nodes = Nodes.read(output_dir, atlas, names)
-    yield from _coverage(files, nodes, np.isnan(r).all(axis=0), settings["min_coverage"])
+    yield from _coverage(files, nodes, np.isfinite(r).sum(axis=0) == 0, settings["min_coverage"])
     for method in methods:
         thresholded = files.matrix(f"stat-thresholded_desc-{method}")[0]
         level = f"{correction_name(settings['corrections'][0])} at {settings['alpha']:g}"
         look_for = (
-            "Networks should show as red squares on the diagonal; red everywhere points to a shared artefact."
+            "Networks should stand out as red squares on the diagonal; a red wash is global signal."
             if nodes.networks
-            else "Expect patches of related regions; red everywhere points to a shared artefact."
+            else "Related regions should stand out as red patches; a red wash is global signal."
         )
         panels = {
             "All correlations": r,
@@ -52,7 +52,7 @@ def connectome(status: RunStatus, output_dir: Path, atlas: str, outline: Volume 
 
 
 @guarded("the coverage")
-def _coverage(files: Outputs, nodes: Nodes, missing: np.ndarray, limit: float) -> Iterator[Block]:
+def _coverage(files: Outputs, nodes: Nodes, missing: Bools, limit: float) -> Iterator[Block]:
     lost = [name for name, absent in zip(nodes.names, missing, strict=True) if absent]
     detail = f"Without results: {listed(lost)}." if lost else f"All {len(missing):,} regions have results."
     if not files.has(_COVERAGE):
@@ -73,7 +73,7 @@ def _against_naive(run: Outputs, files: Outputs, r: Floats, method: str) -> Iter
     yield Figure(
         f"What the usual test would claim, against the {method} test",
         naive_against(naive, z, method),
-        "The flatter the edges lie against the dashed line, the more the usual test overstates the evidence.",
+        "On the dashed line the tests agree; the flatter the cloud, the more the usual test overstates.",
         f"The usual (naive) test takes all {n_kept:,.0f} kept frames as independent. It puts {claimed:.0%} "
         f"of edges at an uncorrected p < 0.05, and the {method} test {found:.0%}.",
     )
@@ -81,12 +81,12 @@ def _against_naive(run: Outputs, files: Outputs, r: Floats, method: str) -> Iter
 
 @guarded("the table of tests")
 def _tests(files: Outputs, methods: list[str], corrections: list[str]) -> Iterator[Block]:
-    rows = []
+    rows: list[Row] = []
     for method in methods:
         edf = upper(files.matrix(f"stat-edf_desc-{method}")[0])
         sidecars = (files.sidecar(f"stat-p{name}_desc-{method}_relmat") for name in corrections)
         counts = [cell(sidecar["EdgesSignificant"]) for sidecar in sidecars]
-        rows.append([method, cell(np.nanmedian(edf)), *counts])
+        rows.append([method, cell(float(np.nanmedian(edf))), *counts])
     yield Table(
         "Surviving edges, by correction",
         ["Test", "Effective frames (median edge)", *map(correction_name, corrections)],
@@ -101,7 +101,7 @@ def _graphs(files: Outputs, methods: list[str]) -> Iterator[Block]:
     for method in methods:
         if files.has(tail := f"desc-{method}_graphs.tsv"):
             table = files.table(tail, text=("threshold",)).set_index("threshold")
-            rows = [
+            rows: list[Row] = [
                 [measure_name(str(name).replace("n_", "", str(name).startswith("n_")))]
                 + [cell(value, ",.0f" if str(name).startswith("n_") else ".3g") for value in column]
                 for name, column in table.items()
@@ -117,7 +117,7 @@ def _graphs(files: Outputs, methods: list[str]) -> Iterator[Block]:
 def _scales(files: Outputs, status: RunStatus) -> Iterator[Block]:
     method, alpha = status.settings["methods"][0], status.settings["alpha"]
     correction = next((name for name in status.settings["corrections"] if name != "maxt"), "")
-    rows = []
+    rows: list[Row] = []
     for tail in files.tails:
         if match := re.fullmatch(rf"(stat-p{correction}_desc-scale(\d+){method})_relmat\.tsv", tail):
             low, high = files.sidecar(f"{match[1]}_relmat")["BandHz"]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from edgewise.io.status import RunStatus
-from edgewise.reports.blocks import Block, Figure, Table, Text, guarded
+from edgewise.reports.blocks import Block, Figure, Row, Table, Text, guarded
 from edgewise.reports.figures.bars import labelled_bars
 from edgewise.reports.figures.brain import glass_map
 from edgewise.reports.map_files import DF_MAP, as_volume, is_cifti, read_structures, read_voxels
@@ -14,6 +14,8 @@ from edgewise.reports.outputs import Outputs
 from edgewise.reports.wording import cell, correction_name
 
 _MOST_MAPS = 12
+# With a larger share of voxels, every line of sight meets one and a glass brain shows nothing.
+_CROWDED = 0.1
 
 
 @guarded("the seed maps")
@@ -53,7 +55,7 @@ def _maps(
         yield from _one_map(run, name, f"{kind} {label}", unit, level, look_for)
     if len(names) > _MOST_MAPS:
         sidecars = {label: run.sidecar(name) for label, name in names.items()}
-        rows = [
+        rows: list[Row] = [
             [key, cell(own["VoxelsSignificant"]), cell(own["VoxelsTested"])] for key, own in sidecars.items()
         ]
         detail = f"Only the first {_MOST_MAPS} are drawn."
@@ -84,6 +86,9 @@ def _one_map(run: Outputs, name: str, title: str, unit: str, level: str, look_fo
         values, affine = read_voxels(path)
         volume = as_volume(np.nan_to_num(values[..., 0]), read_voxels(df_path)[0][..., 0] > 0, affine)
         centre = facts.get("SeedCentre")
-        detail += " Each view shows the largest value along the line of sight."
+        if cut := facts["VoxelsSignificant"] > _CROWDED * facts["VoxelsTested"]:
+            detail += f" The views are slices through the {'seed' if centre else 'largest value'}."
+        else:
+            detail += " Each view shows the largest value along the line of sight."
         detail += " The ring marks the seed." if centre else ""
-        yield Figure(title, glass_map(volume, unit, centre), look_for, detail)
+        yield Figure(title, glass_map(volume, unit, centre, cut=cut), look_for, detail)

@@ -15,11 +15,12 @@ from edgewise.reports.run_dynamics import dynamics
 from edgewise.reports.run_edges import connectome
 from edgewise.reports.run_maps import seed_maps, task_maps
 from edgewise.reports.run_quality import df_maps, over_time
-from edgewise.reports.verdict import judge, title_of
+from edgewise.reports.verdict import judge, overview, title_of
 
 _OPENING = (
     "An edge is the correlation between two regions' signals. It survives if it is significant after "
-    "correcting for the number of edges. Each run's verdict comes first, and its figures follow."
+    "correcting for the number of edges (FDR is the false discovery rate). Each run's verdict comes first, "
+    "and its figures follow."
 )
 
 
@@ -36,6 +37,8 @@ def write_subject_report(output_dir: Path, subject: str) -> Path:
     if not statuses:
         opening.append(Text(f"No run of {name} has been analysed into this folder.", "care"))
     verdicts = [judge(status, Outputs.of_run(status, output_dir)) for status in statuses]
+    if len(verdicts) > 1:
+        opening.append(overview(verdicts))
     done = [status for status in statuses if status.status == "done"]
     chapters = [_chapter(status, done, output_dir) for status in done]
     if done:

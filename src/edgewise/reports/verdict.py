@@ -1,10 +1,10 @@
 """Whether a run can be used, and on how much data it rests."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from edgewise.io.status import RunStatus
-from edgewise.reports.blocks import Block, Figure, Table, Tone, Verdict, problem
+from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Tone, Verdict, problem
 from edgewise.reports.figures.bars import budget_bar
 from edgewise.reports.outputs import Outputs, connectomes_in
 from edgewise.reports.wording import cell, correction_name, listed, number, run_title
@@ -15,7 +15,8 @@ HIGH_MEAN_FD = 0.5
 HIGH_CENSORED_SHARE = 1 / 3
 LOW_DOF = 30
 
-NOT_DONE: dict[str, tuple[str, Tone, str]] = {
+_HEADINGS = ("Observations left", "Edges that survive", "Mean motion", "Frames censored")
+_NOT_DONE: dict[str, tuple[str, Tone, str]] = {
     "skipped": ("Skipped", "care", "This run cannot be used: it has too little data to test."),
     "failed": ("Failed", "bad", "This run has no results."),
     "running": (
@@ -53,9 +54,22 @@ def title_of(status: RunStatus) -> str:
     return run_title(status.entities) + (f" · {len(status.combined)} runs joined" if status.combined else "")
 
 
+def overview(verdicts: Sequence[Verdict]) -> Table:
+    """One line a run, so that a bad one shows on the first screen."""
+    rows: list[Row] = [
+        [
+            Cell(verdict.title, link=verdict.anchor and f"#{verdict.anchor}"),
+            Cell(verdict.label, tone=verdict.tone),
+            *([value for value, _ in verdict.figures] or [""] * len(_HEADINGS)),
+        ]
+        for verdict in verdicts
+    ]
+    return Table("All runs", ["Run", "Verdict", *_HEADINGS], rows, n_text=2)
+
+
 def judge(status: RunStatus, run: Outputs) -> Verdict:
     if status.status != "done":
-        label, tone, meaning = NOT_DONE.get(status.status, NOT_DONE["running"])
+        label, tone, meaning = _NOT_DONE.get(status.status, _NOT_DONE["running"])
         reasons = [meaning, *filter(None, [status.reason])]
         return Verdict("", title_of(status), label, tone, reasons=reasons, notes=status.notes)
     try:
@@ -83,12 +97,18 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
             "small. Add --methods calibrated, the default, which does."
         )
     figures = [
-        (number(summary["dof"]), f"independent observations left of {number(summary['frames'])} frames"),
+        (
+            number(summary["dof"]),
+            f"independent observations are left, from {number(summary['frames'])} frames",
+        ),
         (
             number(first["EdgesSignificant"]),
             f"of {first['EdgesTested']:,} edges survive {level} ({atlas}, {method} test)",
         ),
-        (f"{number(summary['mean_fd'], '.2f')} mm".replace("n/a mm", "n/a"), "mean head motion a frame"),
+        (
+            f"{number(summary['mean_fd'], '.2f')} mm".replace("n/a mm", "n/a"),
+            "mean head motion (framewise displacement)",
+        ),
         (
             number(summary["censored_frames"]),
             f"frames censored; {summary['kept_frames'] * summary['tr'] / 60:.1f} minutes are kept",
@@ -105,9 +125,13 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
         )
     ]
     if len(found) > 1:
-        rows = [[*key, cell(own["EdgesSignificant"]), cell(own["EdgesTested"])] for key, own in found.items()]
+        rows: list[Row] = [
+            [*key, cell(own["EdgesSignificant"]), cell(own["EdgesTested"])] for key, own in found.items()
+        ]
         blocks.append(
-            Table(f"Edges that survive {level}", ["Atlas", "Test", "Survive", "Of"], rows, n_text=2)
+            Table(
+                f"Edges that survive {level}", ["Atlas", "Test", "Survive", "Of"], rows, n_text=2, folded=True
+            )
         )
     notes = [*status.notes, *([f"It joins {listed(status.combined)}."] if status.combined else [])]
     label = "Use with care" if reasons else "Usable"

@@ -37,7 +37,8 @@ def cell(value: float, form: str = ",.0f") -> Cell:
 def p_cell(p: float) -> Cell:
     if p == 0:
         return Cell("< 1e-300", 0.0)
-    return cell(p, ".3f" if p >= 0.001 else ".1e")
+    # Rounding must not hide on which side of 0.05 it lies.
+    return cell(p, ".4f" if round(p, 3) == 0.05 else ".3f" if p >= 0.001 else ".1e")
 
 
 def counted(count: int, noun: str) -> str:

@@ -42,8 +42,8 @@ def labelled_bars(labels: Sequence[str], values: Sequence[float], meaning: str) 
 
 def interval(effect: float, lower: float, upper: float, limits: Limits) -> Markup:
     """An estimate and its interval, beside a line at zero."""
-    canvas = Canvas(16, 130)
-    axes = Axes(canvas, Box(4, 0, 122, 16), limits, (-1, 1))
+    canvas = Canvas(16, 100)
+    axes = Axes(canvas, Box(4, 0, 92, 16), limits, (-1, 1))
     axes.line([0, 0], [-1, 1], GREY, 1)
     axes.line([lower, upper], [0, 0], INK)
     axes.dots([effect], [0], POSITIVE if effect > 0 else NEGATIVE, 7)

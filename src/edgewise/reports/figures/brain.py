@@ -47,12 +47,18 @@ def glass_connectome(outline: Volume | None, nodes: Floats, edges: Ints, weights
     return canvas.svg("Edges drawn through the brain")
 
 
-def glass_map(volume: Volume, unit: str, centre: Floats | None = None) -> Markup:
-    """The value of largest size along each line of sight. Zeros are clear."""
+def glass_map(volume: Volume, unit: str, centre: Floats | None = None, *, cut: bool = False) -> Markup:
+    """The value of largest size along each line of sight, or with `cut` three slices. Zeros are clear.
+
+    The slices pass through `centre`, in mm, or else through the largest value.
+    """
+    voxel = _voxel_at(volume, centre)
     canvas, size = Canvas(_HEIGHT + 30), reach(volume.values, 100)
     scale = Scale(DIVERGING, -size, size)
     for axes, across, up in _views(canvas, volume, volume.low, volume.high):
-        highest, lowest = (ufunc.reduce(volume.values, axis=3 - across - up) for ufunc in (np.fmax, np.fmin))
+        depth = 3 - across - up
+        seen = np.take(volume.values, [voxel[depth]], axis=depth) if cut else volume.values
+        highest, lowest = (ufunc.reduce(seen, axis=depth) for ufunc in (np.fmax, np.fmin))
         largest = np.where(highest >= -lowest, highest, lowest)
         canvas.image(axes.box, scale.png(np.where(largest == 0, np.nan, largest).T[::-1]))
         if centre is not None:
@@ -69,15 +75,24 @@ def slices(volume: Volume, unit: str) -> Markup:
     pixels = min((WIDTH - _KEY) / _SLICES / extent[0], 170 / extent[1])
     canvas = Canvas(max(extent[1] * pixels, 120) + 34)
     inside = volume.values[np.isfinite(volume.values)]
-    scale = Scale(VIRIDIS, min(float(np.percentile(inside, 0.5)), 0.95 * inside.max()), float(inside.max()))
+    # A narrower scale would make slight differences look alarming.
+    scale = Scale(VIRIDIS, min(float(np.percentile(inside, 0.5)), 0.85 * inside.max()), float(inside.max()))
     for place, at in enumerate(np.unique((np.arange(1, _SLICES + 1) * depth) // (_SLICES + 1))):
         box = Box(place * (WIDTH - _KEY) / _SLICES, 6, extent[0] * pixels, extent[1] * pixels)
         canvas.image(box, scale.png(volume.values[:, ::-1, at].T))
         height = volume.low[2] + (at + 0.5) * extent[2] / depth
         canvas.text(box.centre, box.bottom + 14, f"z = {height:z.0f} mm".replace("-", "−"), "middle")
-    canvas.text(0, 10, "L")
+    canvas.text(0, 10, "L", style="small")
+    canvas.text(extent[0] * pixels, 10, "R", "end", style="small")
     colour_bar(canvas, Box(WIDTH - _KEY + 14, 28, 12, canvas.height - 60), scale, unit)
     return canvas.svg(f"Slices of {unit}")
+
+
+def _voxel_at(volume: Volume, place: Floats | None) -> Ints:
+    shape = np.array(volume.values.shape)
+    if place is None:
+        return np.array(np.unravel_index(np.nanargmax(np.abs(volume.values)), volume.values.shape))
+    return np.clip(shape * (place - volume.low) / (volume.high - volume.low), 0, shape - 1).astype(int)
 
 
 def _views(

@@ -5,7 +5,7 @@ small images and text, and the browser draws those, with text in any script that
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from markupsafe import Markup, escape
 
@@ -40,7 +40,7 @@ class Canvas:
         self.height, self.width = height, width
         self._elements: list[str] = []
 
-    def add(self, tag: str, text: str = "", *, tip: str = "", **attributes: str | float | None) -> None:
+    def add(self, tag: str, text: str = "", /, *, tip: str = "", **attributes: str | float | None) -> None:
         """Add an element. `stroke_width` and `class_` stand for `stroke-width` and `class`."""
         pairs = "".join(_attribute(name, value) for name, value in attributes.items() if value is not None)
         title = f"<title>{escape(tip)}</title>" if tip else ""
@@ -76,10 +76,8 @@ class Canvas:
         style = "sharp" if sharp else None
         self.add("image", href=uri, preserveAspectRatio="none", class_=style, **_placed(box))
 
-    def stroke(self, path: str, colour: str, width: float = 1, **attributes: str | float | None) -> None:
-        self.add(
-            "path", tip="", text="", d=path, fill="none", stroke=colour, stroke_width=width, **attributes
-        )
+    def stroke(self, path: str, colour: str, width: float = 1, **attributes: Any) -> None:
+        self.add("path", d=path, fill="none", stroke=colour, stroke_width=width, **attributes)
 
     def legend(self, x: float, y: float, entries: Sequence[tuple[str, str]]) -> None:
         """A row of (colour, label)."""
@@ -94,7 +92,7 @@ class Canvas:
         return Markup(f'<svg {size} role="img" aria-label="{escape(label)}">{"".join(self._elements)}</svg>')
 
 
-def _placed(box: Box) -> dict[str, float]:
+def _placed(box: Box) -> dict[str, Any]:
     return {"x": box.left, "y": box.top, "width": box.width, "height": box.height}
 
 

@@ -16,7 +16,7 @@ _LEFT, _RIGHT = Box(62, 28, 390, _PANEL), Box(556, 28, 390, _PANEL)
 
 def naive_against(naive: Floats, z: Floats, method: str) -> Markup:
     """Each edge's Z beside the one that takes frames as independent, and the two histograms."""
-    canvas, top = Canvas(_PANEL + 70), max(reach(naive, 99.9), 4)
+    canvas, top = Canvas(_PANEL + 70), max(float(np.percentile(naive, 99.5 if len(z) > 2000 else 100)), 4)
     limits = (min(float(np.percentile(naive, 0.05)), -4), top)
     axes = Axes(canvas, _LEFT, limits, limits)
     axes.title("Edge by edge")
@@ -25,10 +25,10 @@ def naive_against(naive: Floats, z: Floats, method: str) -> Markup:
     axes.guide(limits, limits)
     axes.x_axis("naive Z")
 
-    bins = np.linspace(-8, 8, 65 if len(z) > 2000 else 17)
+    bins = np.linspace(*limits, 65 if len(z) > 2000 else 17)
     middles = (bins[1:] + bins[:-1]) / 2
     heights = [np.histogram(values, bins)[0] / len(z) / (bins[1] - bins[0]) for values in (naive, z)]
-    axes = Axes(canvas, _RIGHT, (-8, 8), (0, 1.05 * max(0.4, np.max(heights))))
+    axes = Axes(canvas, _RIGHT, limits, (0, 1.05 * max(0.4, np.max(heights))))
     axes.title("All edges")
     axes.y_axis("density")
     for height, colour in zip(heights, (ORANGE, BLUE), strict=True):

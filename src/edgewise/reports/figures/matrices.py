@@ -34,6 +34,11 @@ class Ordering:
         ends = np.cumsum(np.bincount(codes)).tolist()
         return cls(np.argsort(codes, kind="stable"), list(zip(places, [0, *ends], ends, strict=False)), True)
 
+    def label_depth(self, angle: float) -> float:
+        """About the pixels that slanted labels take under an axis."""
+        letters = min(max(len(label) for label, *_ in self.stretches), _LETTERS - 2)
+        return 18 + 5.8 * letters * abs(np.sin(np.radians(angle)))
+
     def labels(self, length: float) -> Iterator[tuple[str, float, float]]:
         """Each label, its stretch's middle, and a place near it that no other label takes, in pixels."""
         largest = sorted(self.stretches, key=lambda one: one[1] - one[2])[: int(length / _LINE)]
@@ -48,7 +53,7 @@ class Ordering:
 
 def matrices(panels: Sequence[tuple[str, Floats]], ordering: Ordering, scale: Scale, unit: str) -> Markup:
     """One or two titled matrices on one scale."""
-    canvas, n_regions = Canvas(_TOP + _SIDE + 108), len(ordering.order)
+    canvas, n_regions = Canvas(_TOP + _SIDE + ordering.label_depth(-60)), len(ordering.order)
     left = _LEFT if len(panels) > 1 else (WIDTH - _SIDE) / 2
     for label, middle, place in ordering.labels(_SIDE):
         canvas.text(left - 10, _TOP + place, label, "end", style="small", most=_LETTERS)
@@ -69,7 +74,7 @@ def matrices(panels: Sequence[tuple[str, Floats]], ordering: Ordering, scale: Sc
 
 
 def coverage_plot(coverage: Floats, ordering: Ordering, limit: float) -> Markup:
-    canvas, n_regions = Canvas(200), len(coverage)
+    canvas, n_regions = Canvas(108 + ordering.label_depth(-45)), len(coverage)
     axes = Axes(canvas, Box(90, 8, WIDTH - 104, 100), (0, n_regions), (0, 100))
     axes.y_axis("coverage (%)")
     for _, first, _ in ordering.stretches if ordering.by_network else ():

@@ -15,7 +15,7 @@ _BUILT_IN = {"Seitzman300": "seitzman2020", "Power264": "power2011", "Dosenbach1
 def software(recipe: Recipe, cite: Citations) -> Iterator[str]:
     yield (
         f"Functional connectivity was estimated with edgewise {recipe.runs[0].version}, which is built on "
-        f"Nipype {cite('gorgolewski2011')}."
+        f"Nipype {cite('gorgolewski2011')}, with the random seed {recipe['random_seed']}."
     )
     papers = {"fmriprep": "esteban2019", "xcp-d": "mehta2024", "xcp_d": "mehta2024"}
     tools = [
@@ -55,9 +55,9 @@ def regions(recipe: Recipe, cite: Citations) -> Iterator[str]:
         way = ways[kinds.pop()] if len(kinds) == 1 else f"{ways[False]} or, for overlapping maps, {fit}"
         yield f"A region's series was {way}, without spatial smoothing."
     if recipe["min_coverage"]:
-        yield f"Regions with less than {100 * recipe['min_coverage']:g}% of their voxels usable were left out."
+        yield f"Regions with a coverage below {100 * recipe['min_coverage']:g}% were left out."
     if any(run.combined for run in recipe.runs):
-        yield "Runs of the same task were also joined into one connectome, each cleaned and scaled on its own."
+        yield "Repeated runs were also joined into one connectome, each cleaned and scaled on its own."
 
 
 def _atlas(label: str, description: dict, cite: Citations) -> str:

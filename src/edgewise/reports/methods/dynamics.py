@@ -6,6 +6,7 @@ from edgewise.reports.methods.inference import corrections
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.wording import listed
+from edgewise.stats.dynamic.curves import SD_PER_BANDWIDTH
 
 _NODES = {
     "networks": "between networks (the means of their regions' standardised series)",
@@ -21,7 +22,9 @@ def dynamics(recipe: Recipe, cite: Citations) -> Iterator[str]:
         return
     nodes = listed(dict.fromkeys(_NODES[sidecar["Nodes"]] for sidecar in sidecars))
     bandwidth = recipe["dynamic_bandwidth"]
-    smoothed = f", and smoothed by a Gaussian whose standard deviation was 0.3707 times {_length(bandwidth)}"
+    smoothed = (
+        f", and smoothed by a Gaussian with a standard deviation of {_length(bandwidth, SD_PER_BANDWIDTH)}"
+    )
     yield (
         f"Correlations {nodes} were followed in sliding windows of {_length(recipe['window'])}, stamped at "
         f"their centres{smoothed if float(bandwidth.removesuffix('s')) else ''} {cite('kudela2017')}."
@@ -54,5 +57,5 @@ def _bands(recipe: Recipe, n_boot: int, cite: Citations) -> Iterator[str]:
         )
 
 
-def _length(duration: str) -> str:
-    return f"{duration[:-1]} s" if duration.endswith("s") else f"{duration} frames"
+def _length(duration: str, factor: float = 1) -> str:
+    return f"{factor * float(duration.removesuffix('s')):.4g} {'s' if duration.endswith('s') else 'frames'}"

@@ -38,7 +38,9 @@ def model(contrasts: Sequence[Result], cite: Citations) -> Iterator[str]:
     )
     if first["Paired"]:
         yield f"The model was fitted to each subject's difference, {' minus '.join(first['Paired'])}."
-    terms = f"an intercept and the centred terms {first['Model']}" if first["Model"] else "only an intercept"
+    terms = (
+        f"an intercept and centred covariates ({first['Model']})" if first["Model"] else "only an intercept"
+    )
     yield (
         f"Each edge was fitted by a mixed-effects model with {terms}, in which a subject's variance was "
         "their own plus one between subjects, estimated by restricted maximum likelihood."
@@ -77,4 +79,4 @@ def summaries(results: Sequence[Result], cite: Citations) -> Iterator[str]:
             f"displacement across subjects {cite('ciric2017')}."
         )
     if has("desc-dynamic_relmat.tsv"):
-        yield "Summaries of dynamic connectivity were averaged over runs and then over subjects, and not tested."
+        yield "Summaries of dynamics were averaged over runs and then over subjects, and not tested."

@@ -19,7 +19,7 @@ TESTS = {
     "xdf": "used the xDF variance {afyouni2019}, which allows for auto- and cross-correlation.",
     "naive": "took frames as independent, with a variance of 1/(N − 3) for Fisher's z.",
     "b35": "took its effective sample size from the two series' autocorrelations at lag 1 {bartlett1935}.",
-    "q47": "took its effective sample size from the two series' autocorrelations up to lag N/5 {quenouille1947}.",
+    "q47": "took its effective sample size from both autocorrelations up to lag N/5 {quenouille1947}.",
     "gq47": (
         "took one effective sample size from the regions' mean autocorrelation up to lag N/5 "
         "{quenouille1947,afyouni2019}."
@@ -72,7 +72,8 @@ def edges(recipe: Recipe, cite: Citations) -> Iterator[str]:
             yield f"Its Bartlett window spanned {recipe['roy_window']:g}√N lags, for N frames."
     names = recipe["corrections"]
     yield f"Within each connectome, p-values were adjusted by {corrections(names, cite)}."
-    yield f"An edge was kept if its {'first ' * (len(names) > 1)}adjusted p-value was at most {recipe['alpha']:g}."
+    which = "the first of these" if len(names) > 1 else "the adjusted p-value"
+    yield f"An edge was kept if {which} was at most {recipe['alpha']:g}."
     if "maxt" in names:
         yield from _maxt(recipe, cite)
     if scales := recipe.labels(r"desc-scale(\d+)_relmat"):
@@ -86,7 +87,7 @@ def graphs(recipe: Recipe, cite: Citations) -> Iterator[str]:
     if not recipe.labels(r"_(graphs|curves)\.tsv"):
         return
     signs = {"both": "edges of either sign"}.get(recipe["graph_edges"], f"{recipe['graph_edges']} edges")
-    yield f"Graphs were grown from {signs} in order of significance, weighted by the size of their correlation."
+    yield f"Graphs were grown from {signs} in order of significance, weighted by |r|."
     named = {
         "statistical": "where edges ceased to be significant after correction {patel2016}",
         "cost-efficient": "at the density that maximised global efficiency minus density {achard2007}",

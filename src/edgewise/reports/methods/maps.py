@@ -11,7 +11,7 @@ _NOISE = {"oscillator": "a damped-oscillator model", "ar1": "an AR(1) model, wit
 _INFERENCE = {
     "averaged": "Unlike in that paper, the test was averaged over the uncertainty of the model's parameters",
     "exact": "As in that paper, the best-fitting model was taken as true",
-    "closed-form": "As in that paper, the best-fitting model was taken as true, with degrees of freedom in closed form",
+    "closed-form": "As in that paper, the best fit was taken as true, with the df in closed form",
 }
 
 
@@ -42,6 +42,8 @@ def task(recipe: Recipe, cite: Citations) -> Iterator[str]:
         f"the connectomes' filter. The design held {confounds}{drifts}a constant, and the conditions "
         f"convolved with {response}{' and its derivative, which was not tested' * bool(derivative)}."
     )
+    if recipe["slice_time_ref"] is not None:
+        yield f"A frame stood for the moment {recipe['slice_time_ref']:.0%} of the way through it."
     yield from _smoothing(recipe)
     yield (
         f"The contrast{'s' * (len(labels) > 1)} ({listed(recipe['task_contrasts'] or labels, 40)}) had "
@@ -55,4 +57,4 @@ def task(recipe: Recipe, cite: Citations) -> Iterator[str]:
 
 def _smoothing(recipe: Recipe) -> Iterator[str]:
     if recipe["smoothing"]:
-        yield f"For this, voxels were smoothed within the mask by a Gaussian of {recipe['smoothing']:g} mm FWHM."
+        yield f"For this, voxels were smoothed within the mask (Gaussian, {recipe['smoothing']:g} mm FWHM)."

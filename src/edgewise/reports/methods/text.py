@@ -28,8 +28,9 @@ _PARAGRAPHS = (
 def methods_text(
     output_dir: Path, statuses: Sequence[RunStatus], results: Sequence[Result] = ()
 ) -> tuple[list[Section], list[Reference]]:
-    """A section for each set of settings among the runs and one for the group's `results`; and what they cite."""
-    cite, sections, found = Citations(), [], recipes(output_dir, statuses)
+    """A section for each set of settings and one for the group's `results`; and the works they cite."""
+    cite, found = Citations(), recipes(output_dir, statuses)
+    sections: list[Section] = []
     for recipe in found:
         blocks: list[Block] = []
         title = "Participant level"
