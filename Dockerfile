@@ -13,8 +13,8 @@ RUN sh install.sh edgewise
 
 FROM ${BASE_IMAGE}
 COPY --from=build /opt/edgewise /opt/edgewise
-RUN --mount=type=bind,from=build,source=/source,target=/source \
-    sh /source/install.sh system && useradd --create-home --uid 1000 edgewise
+COPY workflows/container/install.sh /
+RUN sh /install.sh system && rm /install.sh && useradd --create-home --uid 1000 edgewise
 ARG REVISION=""
 LABEL org.opencontainers.image.title="edgewise" \
       org.opencontainers.image.description="A BIDS App for functional connectomes with calibrated per-edge p-values" \

@@ -60,6 +60,11 @@ def test_runs_that_are_still_to_be_combined_are_unfinished(tmp_path, out, states
     assert states(study, "--combine-runs") == {"sub-01": "done n/a"}
 
 
+def test_a_subject_that_cannot_start_has_its_reason(study, states):
+    write_run(study.root, "sub-02_task-rest", *simulated_run(2), space="T1w")
+    assert "would fail. sub-02_task-rest is in no standard space" in states(study)["sub-02"]
+
+
 def test_mistakes_are_refused(study, out):
     assert main([str(study.root)]) == 64
     assert main([str(study.root), str(out), "--alfa", "0.1"]) == 64

@@ -69,7 +69,7 @@ def _fate(job: "Job") -> tuple[str, str]:
     try:
         found = wanted.read(wanted.path(output_dir))
     except OSError:
-        return "unfinished", "Not started."
+        return "unfinished", f"Not started, and it would fail. {job.error}" if job.error else "Not started."
     except BadDataError:
         return "unfinished", "Its status file is damaged."
     if found.status == "running":
