@@ -9,6 +9,7 @@ from edgewise.errors import TooLittleDataError
 from edgewise.stats.correlation import correlation_test
 from edgewise.stats.denoise import denoise
 from edgewise.stats.despike import despike
+from edgewise.stats.gaps import fill_gaps
 from edgewise.stats.modwt import modwt
 from edgewise.stats.simulate import simulate_ar
 from edgewise.stats.wavelet_bank import FilterBank
@@ -159,3 +160,31 @@ def test_refusals():
         despike(x[:, 0])
     with pytest.raises(TooLittleDataError):
         despike(x, censored=np.ones(150, dtype=bool))
+
+
+@pytest.mark.parametrize("n_flat", [100, 200])
+def test_a_flat_stretch_does_not_turn_the_rest_into_spikes(n_flat):
+    x = simulate_ar(300, 0, 100, rng=0)
+    x[:n_flat] = 0
+    assert despike(x).signal.var() > 0.99 * x.var()
+    x[250] += 15
+    assert despike(x).spike_percentage[250] > 90
+
+
+def test_a_spike_on_a_constant_is_removed():
+    assert abs(despike(5 + 10 * np.eye(200)[:, [90]]).signal - 5).max() < 0.01
+
+
+def test_the_second_search_takes_what_bridging_leaves_of_a_burst():
+    x = simulate_ar(300, 0.5, 300, rng=0)
+    burst = np.zeros(x.shape)
+    burst[100:108] = 10 * np.random.default_rng(1).standard_normal((8, 300))
+    left = ((despike(x + burst).signal - x) ** 2).sum() / (burst**2).sum()
+    assert left < 0.15
+
+
+def test_gaps_are_filled_by_a_line():
+    x, kept = spoilt(20, 1), ~np.isin(np.arange(20), [1, 5, 6, 7, 18])
+    expected = np.interp(np.arange(20), np.flatnonzero(kept), x[kept, 0])
+    fill_gaps(x, kept)
+    np.testing.assert_allclose(x[:, 0], expected)

@@ -14,6 +14,7 @@ from edgewise.stats.arrays import Bools, Floats, Ints
 LANES = 16
 REACH = 2  # frames within which coefficients compete as peaks and link as chains
 NOISE_SCALES = 4
+_FLAT = 8  # so many equal values in a row are a flat stretch, and not ties of whole numbers
 _VECTOR = 64  # a padded length spares the compiled loop its scalar remainder
 
 
@@ -72,27 +73,40 @@ def _clear(values: Floats) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _half_reach(magnitudes: Ints, bound: np.int64, n_kept: int) -> bool:
+def _half_reach(magnitudes: Ints, bound: np.int64, n_counted: int) -> bool:
     count, narrow = np.int32(0), np.int32(bound)
     for i in range(len(magnitudes)):
         count = np.int32(count + np.int32(magnitudes[i] >= narrow))
-    return bool(2 * count >= n_kept)
+    return bool(2 * count >= n_counted)
 
 
 @njit(cache=True, nogil=True)
-def _largest_median(bits: Ints, lane: int, times: Ints, magnitudes: Ints) -> np.float32:
+def _n_moving(values: Floats, series: int, times: Ints) -> int:
+    """The kept frames outside flat stretches, but at least a quarter, so that a lone spike sets no scale."""
+    n_moving = len(times)
+    for start in range(0, len(times) - _FLAT + 1, _FLAT):
+        level, length = values[times[start], series], 1
+        while length < _FLAT and values[times[start + length], series] == level:
+            length += 1
+        n_moving -= _FLAT * (length == _FLAT)
+    return max(n_moving, len(times) // 4)
+
+
+@njit(cache=True, nogil=True)
+def _largest_median(bits: Ints, lane: int, times: Ints, n_moving: int, magnitudes: Ints) -> np.float32:
     """A series' largest median|W_j| over the first scales; of two middle values, the upper.
 
+    Only the largest `n_moving` count: the zeros of a flat stretch would make all the rest look like spikes.
     Positive floats sort as their bits do, so the median is found bit by bit, by counting alone.
     """
     largest = np.int64(0)
     for scale in range(min(len(bits), NOISE_SCALES)):
         for i in range(len(times)):
             magnitudes[i] = bits[scale, np.uint64(times[i] * LANES + lane)] & 0x7FFFFFFF
-        if _half_reach(magnitudes, largest + 1, len(times)):
+        if _half_reach(magnitudes, largest + 1, n_moving):
             largest = np.int64(0)
             for position in range(30, -1, -1):
-                largest |= _half_reach(magnitudes, largest | 1 << position, len(times)) << position
+                largest |= _half_reach(magnitudes, largest | 1 << position, n_moving) << position
     return np.int32(largest).view(np.float32)
 
 
@@ -192,7 +206,9 @@ def find_noise(
 
         for lane in range(LANES):
             if per_median > 0 and lane < width:
-                thresholds[first + lane] = per_median * _largest_median(bits, lane, times, magnitudes)
+                n_moving = _n_moving(values, first + lane, times)
+                median = _largest_median(bits, lane, times, n_moving, magnitudes)
+                thresholds[first + lane] = per_median * median
             limits[lane] = thresholds[first + lane] if lane < width else np.inf
             columns[lane] = -1
         chains = lists[1]

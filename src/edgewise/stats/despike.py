@@ -70,6 +70,7 @@ def despike(
     censored : one flag a frame. These frames, and rows that are all NaN, are bridged by a line before the
         transform, so their values have no effect. At either end they are dropped.
     multiplier : a series' threshold is this many times the largest median|W_j|/0.6745 of scales 1 to 4.
+        Stretches where the series is constant are left out of the median.
     threshold : one absolute threshold instead, in the units of `x`. The paper's is 10, for smoothed images
         scaled to a median of 1000; on noisier data it removes much of the signal.
     published : leave out the two additions.
