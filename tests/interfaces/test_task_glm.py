@@ -7,6 +7,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from nilearn.glm.first_level import make_first_level_design_matrix
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
@@ -178,3 +179,19 @@ def test_surfaces(study):
     study.analyse()
     found = nib.load(study.folder / "s_contrast-face_stat-thresholded_statmap.dscalar.nii").get_fdata()
     assert np.flatnonzero(found).tolist() == list(range(16))
+
+
+@pytest.mark.parametrize(
+    ("sidecar", "given", "share"), [("{}", None, 0.5), (None, None, 0.5), ("{}", 0.25, 0.25)]
+)
+def test_timing_and_amplitudes_are_those_of_nilearn(study, sidecar, given, share):
+    (study.root / "bold.json").unlink()
+    if sidecar:
+        (study.root / "bold.json").write_text(sidecar)
+    events = pd.DataFrame({"onset": ONSETS["face"], "duration": 7, "trial_type": "face"})
+    events["modulation"] = np.linspace(-1, 3, len(events))
+    events.to_csv(study.root / "raw/task-see_events.tsv", sep="\t", index=False)
+    study.analyse(slice_time_ref=given, task_noise="ar1")
+    expected = make_first_level_design_matrix(TR * (np.arange(N) + share), events, hrf_model="spm")
+    found = study.design()["face"].dropna()
+    assert_allclose(found, expected["face"].to_numpy()[found.index], atol=1e-6)

@@ -146,6 +146,8 @@ def test_low_passed_series_get_a_warning():
         ({"noise": [1], "inference": "averaged"}, "fitted noise"),
         ({"inference": "best"}, "Unknown inference"),
         ({"censored": [True]}, "each of 40"),
+        ({"censored": np.r_[0.2, 0.7, np.zeros(38)]}, "True or False"),
+        ({"y": np.eye(40) * 1j}, "complex"),
     ],
 )
 def test_refusals(changes, message):
@@ -158,3 +160,35 @@ def test_refusals(changes, message):
 def test_too_few_frames(n_kept):
     with pytest.raises(TooLittleDataError, match=f"{n_kept} kept frames"):
         regression_test(np.eye(40), design(40), first(design(40)), censored=np.arange(40) >= n_kept)
+
+
+@pytest.mark.parametrize("inference", ["averaged", "exact", "closed-form"])
+def test_a_fitted_model_approaches_the_known_one(inference):
+    rho, x = oscillator(400, 1, 0.7, 0), design(400)
+    x[:, 1] = np.arange(400) // 2 % 2  # a fast effect beside a slow one, so that ν_H is well below 2
+    y = noise(rho, 3000)
+    fitted = regression_test(y, x, first(x, 2), inference=inference).contrasts["c"]
+    known = regression_test(y, x, first(x, 2), noise=rho).contrasts["c"]
+    assert np.median(fitted.f / known.f) == pytest.approx(1, abs=0.07)
+    assert np.median(fitted.df_effect) == pytest.approx(known.df_effect[0], abs=0.05)
+    assert 1.1 < known.df_effect[0] < 1.5
+    assert 0.035 < np.mean(fitted.p < 0.05) < 0.07
+
+
+def test_masked_frames_are_left_out():
+    x, y, censored = design(60), noise(np.eye(60)[0], 3), np.arange(60) == 7
+    y[censored] = 1e6
+    masked, flagged = (
+        regression_test(values, x, first(x), noise=[1], censored=flags).contrasts["c"].z
+        for values, flags in ((np.ma.masked_greater(y, 100), None), (y, censored))
+    )
+    assert_allclose(masked, flagged)
+
+
+def test_a_design_without_a_constant_gets_a_warning(recwarn):
+    x, y = design(60)[:, :-1], 100 + noise(np.eye(60)[0], 3)
+    implied = np.c_[x, 1 - x[:, 0]]
+    regression_test(y, implied, first(implied), noise=[1])
+    assert not recwarn
+    with pytest.warns(UserWarning, match="no constant"):
+        regression_test(y, x, first(x), noise=[1])

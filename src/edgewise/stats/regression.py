@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Bools, Floats, Ints, as_series, varies
+from edgewise.stats.arrays import Bools, Floats, Ints, as_flags, as_series, varies
 from edgewise.stats.denoiser import MIN_DOF
 from edgewise.stats.linear_model import LinearModel
 from edgewise.stats.oscillators import Oscillators, oscillator_grid
@@ -22,6 +22,10 @@ _BLOCK = 128
 _LOW_PASSED = (
     "The series seem to have been low-pass filtered, which the noise model follows only roughly, so p-values "
     "(by inference {!r}) are too small. Regress series that are not filtered in time."
+)
+_NO_CONSTANT = (
+    "The design has no constant, so each series' mean counts as an effect or as noise, and p-values may be "
+    "far too small. Add a column of ones."
 )
 
 
@@ -81,6 +85,7 @@ def regression_test(
     ----------
     y : frames x series, not filtered in time. It is read in blocks, so it may be a memory map.
     design : frames x regressors, with the constant and any drift terms. Collinear columns cost nothing.
+        If `y` was high-pass filtered or detrended, drift terms must cover what was taken out.
     contrasts : by name, one weight a regressor, or rows x regressors to test several effects together.
     noise : the model to fit, "oscillator" or "ar1" (a2 = 0, with white noise added where a0 < 1). Or a known
         autocorrelation from lag 0, zero after its end: `[1]` gives the classical F test.
@@ -105,7 +110,8 @@ def regression_test(
     .. [1] Kruggel, Pélégrini-Issac and Benali (2002). Estimating the effective degrees of freedom in
        univariate multiple regression analysis. Medical Image Analysis 6.
     """
-    values, regressors = np.asarray(y), as_series(design)
+    values = as_series(y) if np.ma.isMaskedArray(y) or np.iscomplexobj(y) else np.asarray(y)
+    regressors = as_series(design)
     times = _kept_times(values, regressors, censored)
     model = _linear_model(regressors[times])
     if not isinstance(contrasts, Mapping) or not contrasts:
@@ -152,11 +158,7 @@ def _kept_times(values: Floats, design: Floats, censored: ArrayLike | None) -> I
         raise ValueError(
             f"`y` must be {len(design)} frames x series, like the design, but is {values.shape}."
         )
-    left_out = np.zeros(len(values), dtype=bool) if censored is None else np.asarray(censored, dtype=bool)
-    if left_out.shape != (len(values),):
-        raise ValueError(
-            f"`censored` needs a flag for each of {len(values)} frames, but is {left_out.shape}."
-        )
+    left_out = np.zeros(len(values), dtype=bool) if censored is None else as_flags(censored, len(values))
     empty = np.array([np.isnan(frame).all() for frame in values], dtype=bool)
     return np.flatnonzero(~left_out if empty.all() else ~left_out & ~empty)
 
@@ -179,6 +181,8 @@ def _linear_model(design: Floats) -> LinearModel:
             f"Too little data for the regression: {n_kept} kept frames - {rank} regressors = {n_kept - rank} "
             f"degrees of freedom, and {MIN_DOF} are needed. Censor less, or use fewer regressors."
         )
+    if (model.basis.sum(axis=0) ** 2).sum() < (1 - 1e-9) * n_kept:
+        warnings.warn(_NO_CONSTANT, stacklevel=3)
     return model
 
 
