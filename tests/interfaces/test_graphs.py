@@ -78,6 +78,7 @@ def test_every_option_changes_the_output(tmp_path):
     assert summary["n_edges"].drop("costefficient").tolist() == [25, 7, 50]
     assert set(MEASURES) < set(summary.columns)
     assert any("0.9 graph has edges that are not significant" in note for note in staged.notes)
+    assert any(f"its density, {summary.loc['density90', 'density']:.1%}," in note for note in staged.notes)
     assert not any("0.125" in note for note in staged.notes)
     curves = table(tmp_path, "desc-naive_curves").set_index(["against", "level"])
     assert len(curves.loc["density"]) == 50

@@ -71,12 +71,12 @@ class Graphs(Step):
             density = float(threshold)
             label = f"density{100 * density:.10f}".rstrip("0").rstrip(".").replace(".", "p")
         weights = growth.at_density(density)
+        reached = (weights > 0).sum() / max(2 * growth.n_pairs, 1)
         if not growth.reaches(density):
-            reached = len(growth.pairs) / growth.n_pairs
             stage.note(f"The {name} runs out of edges at a density of {reached:.1%}, short of {density:.1%}.")
         if (weights > growth.at_p(alpha)).any():
             stage.note(
-                f"The {name} has edges that are not significant: its density, {density:.1%}, is above the "
+                f"The {name} has edges that are not significant: its density, {reached:.1%}, is above the "
                 f"largest that can be interpreted, {growth.max_density(alpha):.1%}."
             )
         return label, weights
