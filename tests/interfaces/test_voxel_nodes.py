@@ -2,6 +2,8 @@
 
 import json
 import pickle
+from copy import copy
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -197,3 +199,15 @@ def test_scale_connectomes_reach_beyond_the_pass_band(study):
     fast, slow = (read_matrix(files[f"stat-pholm_desc-scale{j}calibrated_relmat.tsv"])[0] for j in (1, 3))
     assert fast[0, 1] < 0.01 < 0.05 < slow[0, 1] and np.isnan(fast[3]).all()
     assert "scale 4" in notes[0] and not any("scale2" in name for name in files)
+
+
+def test_a_seed_has_the_mean_df_of_its_voxels(study):
+    voxels = load(study.voxels)
+    df = np.full(voxels.df.shape, 70.0)
+    df[:, voxels.grid.ijk[:, 0] >= 4] = 20
+    lowered = copy(study)
+    lowered.voxels = study.pickle(replace(voxels, df=df))
+    # The seed's seven voxels are the centre, at x = 4, and its neighbours, of which one is at x = 3.
+    files = lowered.seed_maps("a=12,9,6,3.1", methods=("wavelet",), scales=[2])[0]
+    edf = read(files["seed-a_stat-edf_desc-wavelet_boldmap.nii.gz"])
+    np.testing.assert_allclose(edf[[0, 7], 0, 0], [(6 * 20 + 70) / 7, 20], rtol=1e-5)

@@ -66,3 +66,8 @@ def test_the_voxels_are_not_copied():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < x.nbytes / 2
+
+
+def test_each_block_of_voxels_gets_its_own_df(cleaned):
+    x, df = cleaned.series, np.linspace(10, 90, 2000)
+    np.testing.assert_allclose(seed_map(x[:, 0], x, "wavelet", df=df, seed_df=100).edf, df)

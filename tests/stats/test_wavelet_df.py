@@ -87,3 +87,18 @@ def test_autocorrelation_index_against_statsmodels():
     for max_lag in (None, 5):
         expected = [(acf(column, nlags=max_lag or 89) ** 2).sum() for column in x.T[:2]]
         np.testing.assert_allclose(autocorrelation_index(x, max_lag=max_lag), [*expected, np.nan])
+
+
+def test_scale_connectomes_allow_for_the_regressors():
+    x, confounds = (simulate_ar(200, 0.3, n, rng=n) for n in (70, 130))
+    cleaned = denoise(x, 2, confounds=confounds, high_pass=0, low_pass=0)
+    aware, blind = (
+        scale_connectomes(cleaned.series, denoiser=d, scales=[1]) for d in (cleaned.denoiser, None)
+    )
+    assert 0.035 < rejected(aware[1]) < 0.065 < 0.08 < rejected(blind[1])
+
+
+def test_scale_connectomes_use_the_df_of_their_scale():
+    df = np.array([[90, 80], [41, 45], [20, 19], [12, 11]])
+    tests = scale_connectomes(simulate_ar(200, 0, 2, rng=0), "wavelet", df=df)
+    assert [test.edf[0, 1] for test in tests.values()] == [80, 41, 19, 11]
