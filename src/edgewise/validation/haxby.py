@@ -7,26 +7,30 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from nilearn.glm.first_level import FirstLevelModel
+from nilearn.maskers import NiftiMasker
+from scipy import stats
 
 from edgewise.io.events import read_events
 from edgewise.io.run import Confounds
 from edgewise.io.task_design import build_design
 from edgewise.settings.task_glm import TaskGlm
 from edgewise.stats.adjust import adjust_p
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Bools, Floats
 from edgewise.stats.despike import despike
-from edgewise.stats.regression import ContrastTest, regression_test
+from edgewise.stats.regression import regression_test
 from edgewise.validation.experiment import Finding
 
 _TR = 2.5
-# The response follows the listed blocks without a haemodynamic lag, as if the lag were in the onsets already.
+# The signal has mostly risen by the listed onsets, as if the haemodynamic lag were in them already.
 _LAG = 5.0
 _OCCIPITAL = (22, 23, 24, 32, 36, 39, 40, 47, 48)  # of the Harvard-Oxford cortical labels
 _CAPTION = (
     "All pictures against rest, with six motion regressors, in one slice and in the brain at 25 mm. Onsets "
     "are taken as listed, and 5 s earlier (the figure), which fits far better; that shift was chosen after "
     "seeing the data. active_z is the mean Z where the uncorrected Z is above 3.1, and found counts positive "
-    "voxels at a false discovery rate of 5%. occipital_z and other_z are means over cortex."
+    "voxels at a false discovery rate of 5%. occipital_z and other_z are means over cortex. 'derivative' is "
+    "--task-hrf spm+derivative. The nilearn rows are its FirstLevelModel, which builds its own design."
 )
 
 
@@ -40,19 +44,18 @@ def visual_response(folder: Path, quick: bool) -> Finding:
             volumes = _volume(folder / f"run-{number}_bold_{image}.nii.gz")
             mask = (volumes.min(axis=-1) > 0) & (brain > 0 if image == "25mm" else True)
             tests = _tests(volumes[mask].T, folder, number, earlier)
-            for name, test in tests.items():
+            tests |= _nilearn_tests(volumes, mask, folder, number, earlier)
+            for name, z in tests.items():
                 keys = {"run": number, "image": image, "seconds_earlier": earlier, "test": name}
-                found = _summary(
-                    test, tests["uncorrected"].z > 3.1, labels[mask] if image == "25mm" else None
-                )
+                found = _summary(z, tests["uncorrected"] > 3.1, labels[mask] if image == "25mm" else None)
                 rows.append(keys | found)
         for axes, name in zip(panels[number - 1], ("uncorrected", "averaged"), strict=False):
             z = np.full(mask.shape, np.nan)
-            z[mask] = tests[name].z
+            z[mask] = tests[name]
             shown = axes.imshow(z[..., 0].T, cmap="RdBu_r", vmin=-12, vmax=12, origin="lower")
             axes.set(title=f"run {number}, {name}", xticks=[], yticks=[])
         axes = panels[number - 1, 2]
-        axes.plot(tests["uncorrected"].z, tests["averaged"].z, ".", ms=2)
+        axes.plot(tests["uncorrected"], tests["averaged"], ".", ms=2)
         axes.axline((0, 0), slope=1, color="0.5", lw=0.7)
         axes.set(xlabel="uncorrected Z", ylabel="averaged Z")
     figure.colorbar(shown, ax=panels[:, :2], label="Z", location="bottom", shrink=0.5)
@@ -65,24 +68,52 @@ def _volume(path: Path) -> Floats:
     return np.asarray(nib.Nifti1Image.from_filename(path).dataobj, dtype=float)
 
 
-def _tests(y: Floats, folder: Path, number: int, earlier: float) -> dict[str, ContrastTest]:
+def _tests(y: Floats, folder: Path, number: int, earlier: float) -> dict[str, Floats]:
+    """Z by test."""
     kept, motion = np.ones(len(y), dtype=bool), np.loadtxt(folder / f"run-{number}_bold_moest.txt")
     confounds = Confounds(tuple(f"motion_{index}" for index in range(6)), motion, None, ~kept, 0)
     events = read_events(folder / f"run-{number}_events.tsv")
-    design = build_design(events, confounds, kept, _TR, _TR / 2 + earlier, TaskGlm())
-    contrast = {"pictures": design.table.columns.isin(design.conditions)}
-    tests = {
-        "uncorrected": regression_test(y, design.table, contrast, noise=[1]),
-        "averaged": regression_test(y, design.table, contrast),
-        "averaged, despiked": regression_test(despike(y).signal, design.table, contrast),
+
+    def z(values: Floats, hrf: str = "spm", **options: Any) -> Floats:
+        design = build_design(events, confounds, kept, _TR, _TR / 2 + earlier, TaskGlm(task_hrf=hrf))
+        contrast = {"pictures": design.table.columns.isin(design.conditions)}
+        return regression_test(values, design.table, contrast, **options).contrasts["pictures"].z
+
+    return {
+        "uncorrected": z(y, noise=[1]),
+        "averaged": z(y),
+        "averaged, despiked": z(despike(y).signal),
+        "averaged, derivative": z(y, "spm+derivative"),
     }
-    return {name: test.contrasts["pictures"] for name, test in tests.items()}
 
 
-def _summary(test: ContrastTest, active: Any, labels: Floats | None) -> dict[str, Any]:
-    found = np.count_nonzero((adjust_p(test.p, "fdrbh") <= 0.05) & (test.z > 0))
-    row = {"voxels": len(test.z), "peak_z": test.z.max(), "active_z": test.z[active].mean(), "found": found}
+def _nilearn_tests(
+    volumes: Floats, mask: Bools, folder: Path, number: int, earlier: float
+) -> dict[str, Floats]:
+    events = pd.read_csv(folder / f"run-{number}_events.tsv", sep="\t")
+    events["onset"] -= earlier
+    motion = pd.DataFrame(np.loadtxt(folder / f"run-{number}_bold_moest.txt")).add_prefix("motion_")
+    bold, brain = (nib.Nifti1Image(values.astype(float), np.eye(4)) for values in (volumes, mask))
+    tests = {}
+    for noise in ("ols", "ar1"):
+        model = FirstLevelModel(
+            t_r=_TR,
+            slice_time_ref=0.5,
+            hrf_model="spm",
+            high_pass=TaskGlm().task_high_pass,
+            noise_model=noise,
+            signal_scaling=False,
+            mask_img=NiftiMasker(brain).fit(),
+        )
+        z = model.fit(bold, events, motion).compute_contrast("+".join(events["trial_type"]))
+        tests[f"nilearn, {noise}"] = z.get_fdata()[mask]
+    return tests
+
+
+def _summary(z: Floats, active: Bools, labels: Floats | None) -> dict[str, Any]:
+    found = np.count_nonzero((adjust_p(2 * stats.norm.sf(abs(z)), "fdrbh") <= 0.05) & (z > 0))
+    row = {"voxels": len(z), "peak_z": z.max(), "active_z": z[active].mean(), "found": found}
     if labels is not None:
         occipital = np.isin(labels, _OCCIPITAL)
-        row |= {"occipital_z": test.z[occipital].mean(), "other_z": test.z[(labels > 0) & ~occipital].mean()}
+        row |= {"occipital_z": z[occipital].mean(), "other_z": z[(labels > 0) & ~occipital].mean()}
     return row

@@ -1,4 +1,4 @@
-"""False positives of the task regression, its closed-form df, and Haxby's visual response."""
+"""False positives of the task regression, its closed-form df, its power, and Haxby's visual response."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +17,7 @@ from edgewise.stats.regression_traces import RegressionTraces
 from edgewise.stats.simulate import simulate_series
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.haxby import visual_response
+from edgewise.validation.mistiming import mistimed_responses
 from edgewise.validation.pipelines import Cell, Material, regressors
 
 _NOISES = {  # a0, exp(a1), a2
@@ -44,7 +45,7 @@ _TESTS: dict[str, dict[str, Any]] = {
 
 
 def run(conditions: Conditions) -> list[Finding]:
-    findings = [*_levels(conditions), _closed_forms(conditions.quick)]
+    findings = [*_levels(conditions), _closed_forms(conditions.quick), mistimed_responses(conditions)]
     if conditions.data and (conditions.data / "bold" / "haxby").is_dir():
         findings.append(visual_response(conditions.data / "bold" / "haxby", conditions.quick))
     return findings
@@ -93,8 +94,15 @@ def _null_rows(
         result = regression_test(y, design, contrasts, censored=censored, **options)
         for contrast, found in result.contrasts.items():
             for noise, p in zip(series, np.split(found.p, cuts), strict=True):
-                keys = {"run": run_name, "noise": noise, "contrast": contrast, "test": test}
-                yield keys | {"at_5": 100 * np.mean(p < 0.05), "at_01": 100 * np.mean(p < 0.001)}
+                yield {"run": run_name, "noise": noise, "contrast": contrast, "test": test} | _rates(p)
+    for noise, row in zip(_NOISES, lags, strict=True):
+        result = regression_test(series[noise], design, contrasts, censored=censored, noise=row)
+        for contrast, found in result.contrasts.items():
+            yield {"run": run_name, "noise": noise, "contrast": contrast, "test": "known_v"} | _rates(found.p)
+
+
+def _rates(p: Floats) -> dict[str, Any]:
+    return {"at_5": 100 * np.mean(p < 0.05), "at_01": 100 * np.mean(p < 0.001)}
 
 
 def _levels(conditions: Conditions) -> list[Finding]:
@@ -132,7 +140,7 @@ def _levels(conditions: Conditions) -> list[Finding]:
         "Percent of null series rejected, with V estimated in each. Five designs a row, each with 20 s "
         "blocks, two kinds of random events, cosine drifts and 26 confounds (none at 120 frames), and 2,000 "
         "series (1,000 at 1,000 frames, where TR is 0.72 s and not 2.16 s). 'exact' is the paper's "
-        "least-squares fit. "
+        "least-squares fit; known_v is given the true V of the same series. "
     )
     return [
         Finding(
