@@ -5,15 +5,19 @@ import numpy as np
 from edgewise.stats.arrays import Floats
 
 KINDS = ("spike", "2 frames", "5 frames", "burst", "step")
+HARD_SPIKES = {"first frame": np.s_[:1], "second frame": np.s_[1:2], "every 20th frame": np.s_[10::20]}
 _WIDTHS = {"spike": 1, "2 frames": 2, "5 frames": 5, "burst": 8}
 
 
 def artefact(kind: str, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-    """Frames x series of height 1: three events at the same frames in every series, or one step.
+    """Frames x series of height 1: three events at the same frames in every series, one step, or hard spikes.
 
     A burst is eight frames of white noise, each series' own. The other kinds are the same in all series.
     """
     values = np.zeros(shape)
+    if kind in HARD_SPIKES:
+        values[HARD_SPIKES[kind]] = 1
+        return values
     if kind == "step":
         values[shape[0] // 2 :] = 1
         return values - values.mean(axis=0)

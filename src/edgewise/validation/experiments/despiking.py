@@ -18,7 +18,7 @@ from edgewise.stats.despike import despike
 from edgewise.stats.filters import butterworth
 from edgewise.stats.modwt import modwt
 from edgewise.stats.simulate import simulate_ar
-from edgewise.validation.artefacts import KINDS, artefact
+from edgewise.validation.artefacts import HARD_SPIKES, KINDS, artefact
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.pipelines import Cell, Material, simulate_bold
 
@@ -119,7 +119,7 @@ def _responses(quick: bool, rng: np.random.Generator) -> Finding:
 def _left(series: dict[str, Floats], rng: np.random.Generator) -> Finding:
     band = butterworth(TR, 0.01, 0.1)
     assert band is not None
-    cases = [("spike", 6), *((kind, 10) for kind in KINDS)]
+    cases = [("spike", 6), *((kind, 10) for kind in (*KINDS, *HARD_SPIKES))]
     rows = []
     for (kind, height), (name, x) in product(cases, series.items()):
         if len(x) != N_FRAMES:
