@@ -53,6 +53,6 @@ class Settings:
         return values | ({"denoised_by": "XCP-D", "min_time": self.denoising.min_time} if from_xcpd else {})
 
 
-SECTIONS: dict[str, type] = {
+SECTIONS: dict[str, Any] = {
     item.name: item.default_factory for item in fields(Settings) if isinstance(item.default_factory, type)
 }

@@ -1,6 +1,7 @@
 """How series are cleaned."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
@@ -37,7 +38,7 @@ class Denoising:
     lower_bpf: float = option(0.01, "High-pass cut-off; 0 is off.", Number(float), metavar="HZ")
     upper_bpf: float = option(0.1, "Low-pass cut-off; 0 is off.", Number(float), metavar="HZ")
     bpf_order: int = option(2, "Order of the Butterworth filter.", Number(int, 1, 10), metavar="N")
-    bpf_padding: str = option(
+    bpf_padding: Literal["even", "constant", "odd"] = option(
         "even",
         "How the filter extends a run's ends: even is a mirror image, constant is XCP-D's, and odd is the "
         "default of scipy and nilearn, whose transients cost power and can make small p-values too small.",

@@ -85,7 +85,7 @@ def _confounds(n_frames: int, rng: np.random.Generator) -> pd.DataFrame:
     tissues = _slow(n_frames, 3, rng)
     table[["white_matter", "csf"]] = 800 + 3 * tissues[:, :2]
     table["global_signal"] = 1000 + 2 * tissues.sum(axis=1)
-    derived = {}
+    derived: dict[str, object] = {}
     for name, column in table.items():
         change = column.diff()
         derived |= {f"{name}_derivative1": change, f"{name}_power2": column**2}
