@@ -16,4 +16,4 @@ with sync_playwright() as playwright:
     page.goto(Path(sys.argv[1]).resolve().as_uri())
     shot = page.locator("figure", has_text="The effect, in Fisher's z").first.locator("svg").screenshot()
 image = ImageOps.expand(Image.open(io.BytesIO(shot)).convert("RGB"), 16, "white")
-image.quantize(128).save(Path(__file__).with_suffix(".png"), optimize=True)
+image.quantize(256, Image.Quantize.MAXCOVERAGE).save(Path(__file__).with_suffix(".png"), optimize=True)

@@ -67,7 +67,10 @@ CHANGES = [
         {"graph_measures": ["degree"], "graph_curves": True},
         "by degree (Rubinov and Sporns 2010). These measures",
     ),
-    ({"window": "60s", "dynamic_bandwidth": "0"}, "windows of 60 s, stamped at their centres (Kudela"),
+    (
+        {"window": "60s", "dynamic_bandwidth": "0"},
+        "60 s, after Kudela et al. (2017), but stamped at their centres. In",
+    ),
     ({"window_mode": "df"}, "same degrees of freedom"),
     ({"dynamic_method": "mlpb"}, "linear process bootstrap"),
     ({"smoothing": 6}, "6 mm FWHM"),

@@ -21,7 +21,7 @@ def dynamics(status: RunStatus, files: Outputs) -> Iterator[Block]:
     path = files.either("desc-dynamic_timeseries", (".tsv", ".h5"))
     if path is None:
         if status.settings["dynamic"] != "none":
-            yield Text("No correlations were followed over time in this atlas. The verdict's notes say why.")
+            yield Text("No correlations were followed over time in this atlas; see the verdict's notes.")
         return
     facts = files.sidecar("desc-dynamic_timeseries")
     static, names = files.matrix("stat-staticr_desc-dynamic")

@@ -93,7 +93,7 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
         reasons.append(f"No edge of {atlas} survives {level}.")
     if all(name != "calibrated" for _, name in found):
         reasons.append(
-            f"The {method} test does not allow for what denoising has cost, so its p-values can be too "
+            f"The {method} test does not allow for confound regression, so its p-values can be too "
             "small. Add --methods calibrated, the default, which does."
         )
     figures = [

@@ -22,13 +22,15 @@ def dynamics(recipe: Recipe, cite: Citations) -> Iterator[str]:
         return
     nodes = listed(dict.fromkeys(_NODES[sidecar["Nodes"]] for sidecar in sidecars))
     bandwidth = recipe["dynamic_bandwidth"]
-    smoothed = (
-        f", and smoothed by a Gaussian with a standard deviation of {_length(bandwidth, SD_PER_BANDWIDTH)}"
-    )
     yield (
-        f"Correlations {nodes} were followed in sliding windows of {_length(recipe['window'])}, stamped at "
-        f"their centres{smoothed if float(bandwidth.removesuffix('s')) else ''} {cite('kudela2017')}."
+        f"Correlations {nodes} were followed in sliding windows of {_length(recipe['window'])}, after "
+        f"{cite.by('kudela2017')}, but stamped at their centres."
     )
+    if float(bandwidth.removesuffix("s")):
+        yield (
+            f"Curves were smoothed by a Gaussian with a bandwidth of {_length(bandwidth)}, taken to mean a "
+            f"standard deviation of {_length(bandwidth, SD_PER_BANDWIDTH)}."
+        )
     if recipe["window_mode"] == "df":
         yield (
             "Windows were stretched over lost frames until all held the same degrees of freedom, where "
@@ -49,11 +51,12 @@ def _bands(recipe: Recipe, n_boot: int, cite: Citations) -> Iterator[str]:
     else:
         names = [name for name in recipe["corrections"] if name != "maxt"] or ["holm"]
         yield (
-            f"In place of that paper's bootstrap, which assumes nearly white series, {n_boot:,} replicates "
-            f"of a sieve bootstrap {cite('buhlmann1997')} gave pointwise and simultaneous 95% confidence "
-            "bands. The replicates were given each series' fitted spectrum, not an autoregression, and "
-            "went through the run's own denoising. Constant connectivity was tested by the variance over "
-            f"time of Fisher's z, adjusted across pairs by {corrections(names, cite)}."
+            f"In place of the bootstrap of {cite.by('kudela2017')}, which assumes nearly white series, "
+            f"{n_boot:,} replicates of a sieve bootstrap {cite('buhlmann1997')} gave pointwise and "
+            "simultaneous 95% confidence bands. The replicates were given each series' fitted spectrum, "
+            "not an autoregression, and went through the run's own denoising. Constant connectivity was "
+            "tested by the variance over time of Fisher's z, adjusted across pairs by "
+            f"{corrections(names, cite)}."
         )
 
 

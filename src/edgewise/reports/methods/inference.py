@@ -53,6 +53,7 @@ _CORRECTIONS = {
     "fdrby": "the false discovery rate under arbitrary dependence {benjamini2001}",
     "maxt": "max-T {westfall1993}",
 }
+_LAGGED = {"xdf", "b35", "q47", "gq47", "bh46", "ar1mcps", "roy", "oscillator", "ar1"}
 _LAGS = {"sqrt": "√N", "2sqrt": "2√N"}
 
 
@@ -70,6 +71,12 @@ def edges(recipe: Recipe, cite: Citations) -> Iterator[str]:
             yield from _xdf(recipe)
         elif method == "roy":
             yield f"Its Bartlett window spanned {recipe['roy_window']:g}√N lags, for N frames."
+    lagged = [name for name in recipe.methods if name in _LAGGED]
+    if lagged and (recipe.from_xcpd or recipe["fd_thresh"]):
+        yield (
+            f"For {listed(lagged)}, lags followed the frames' true times across censored gaps, which the "
+            "papers do not treat."
+        )
     names = recipe["corrections"]
     yield f"Within each connectome, p-values were adjusted by {corrections(names, cite)}."
     which = "the first of these" if len(names) > 1 else "the adjusted p-value"
@@ -120,8 +127,7 @@ def _xdf(recipe: Recipe) -> Iterator[str]:
     floor = "allowed to fall below" if recipe["xdf_no_floor"] else "held at or above"
     yield (
         f"Its correlation functions were {how}, and its variance was {floor} that of N independent frames. "
-        "As in the authors' code, its first term had N − 1 where the paper prints N − 2; lags followed the "
-        "frames' true times across censored gaps, which the paper does not treat."
+        "As in the authors' code, its first term had N − 1 where the paper prints N − 2."
     )
 
 
