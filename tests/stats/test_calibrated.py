@@ -7,6 +7,7 @@ from edgewise.stats.arrays import standardise
 from edgewise.stats.coherence import split_bands, variance_ratio
 from edgewise.stats.correlation import correlation_test
 from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.denoising_traces import find_traces
 from edgewise.stats.estimator import Context
 from edgewise.stats.estimators.calibrated import Calibrated
 from edgewise.stats.filters import butterworth
@@ -129,3 +130,23 @@ def test_level_where_all_series_peak_at_the_rate_of_breathing(rng):
     resonance = [1, -2 * 0.9 * np.cos(2 * np.pi * 0.3 * 0.72), 0.9**2]
     x = signal.lfilter([1], resonance, rng.standard_normal((400, 200)), axis=0)[100:]
     assert_level(correlation_test(denoiser.apply(x), denoiser=denoiser).p)
+
+
+def test_the_variance_of_z_is_the_ratio_over_n_less_two(rng):
+    series = standardise(simulate_ar(60, 0.5, 2, rng=rng))
+    test, bands = correlation_test(series), split_bands(series, Timeline.complete(60))
+    ratio = variance_ratio(np.full((2, 2), test.r[0, 1]), bands, bands)[0, 1]
+    assert test.variance[0, 1] == pytest.approx(ratio / (test.edf[0, 1] - 3))
+
+
+@pytest.mark.parametrize("phi", [0, 0.7])
+def test_a_lone_stationary_pair_is_seldom_taken_to_have_transients(phi, rng):
+    pairs = simulate_ar(200, phi, 2, correlation=[[1, 0.6], [0.6, 1]], rng=rng, n_draws=100)
+    found = [find_traces(standardise(pair), Timeline.complete(200)).transients.size > 0 for pair in pairs]
+    assert np.mean(found) < 0.35
+
+
+def test_level_of_a_few_series_with_strong_transients(rng):
+    band = butterworth(0.72, 0.01, 0.1, padding="odd")
+    p = [correlation_test(band(rng.standard_normal((200, 4)))).p[np.triu_indices(4, 1)] for _ in range(120)]
+    assert 0.02 < np.mean(np.array(p) < 0.05) < 0.07

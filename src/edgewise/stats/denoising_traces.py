@@ -9,6 +9,7 @@ from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.timeline import Timeline
 
 _FEWEST_FRAMES = 40
+_TAPERED = 0.3  # of a run, at each end
 _EMPTY = 1e-4  # A direction is empty below this share of the largest singular value.
 
 
@@ -63,6 +64,9 @@ def _end_transients(run: Floats, times: Ints) -> Floats:
     kept[times - times[0]] = True
     frames = Timeline(kept)
     pooled = frames.autocovariance(run, len(kept) - 1).mean(axis=1) / len(run)
+    from_end = np.minimum(np.arange(len(run)), np.arange(len(run))[::-1])
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / (_TAPERED * len(run)), 1)) ** 2
+    middle = frames.autocovariance(run * taper[:, None], len(kept) - 1).mean(axis=1) / (taper @ taper)
     decays = 1.6 ** np.arange(np.log(min(len(run) / 10, 100)) / np.log(1.6))
     shapes = []
     for distance in (times - times[0], times[-1] - times):
@@ -73,8 +77,13 @@ def _end_transients(run: Floats, times: Ints) -> Floats:
         spread = frames.expand(basis, 0.0)
         stationary = spread.T @ linalg.matmul_toeplitz(pooled, spread)
         shape = np.linalg.eigh(seen - stationary)[1][:, -1]
-        # Chance alone takes the ratio up to the Marchenko-Pastur edge. A false alarm costs little.
-        by_chance = (1 + np.sqrt(len(decays) / run.shape[1])) ** 2
-        if shape @ seen @ shape > min(1.2 * by_chance, 4) * (shape @ stationary @ shape):
+        # Chance alone takes a ratio up to the Marchenko-Pastur edge, and a little beyond.
+        by_chance = 1.2 * (1 + np.sqrt(len(decays) / run.shape[1])) ** 2
+        found, course = shape @ seen @ shape, spread @ shape
+        ratio = found / (shape @ stationary @ shape)
+        # A transient raises `pooled` itself, and in few series hides behind it. The run's middle shows it.
+        if ratio > by_chance or (
+            ratio > 4 and found > by_chance * (course @ linalg.matmul_toeplitz(middle, course))
+        ):
             shapes.append(basis @ shape)
     return np.reshape(shapes, (-1, len(run))).T
