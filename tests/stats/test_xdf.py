@@ -77,3 +77,14 @@ def test_level_and_power(censored):
     p = correlation_test(x, "xdf").p
     assert 0.04 < np.mean(p[10:, 10:][np.triu_indices(150, 1)] < 0.05) < 0.065
     assert np.diag(p, 10)[:10].max() < 0.001
+
+
+@pytest.mark.parametrize("method", ["xdf", "roy"])
+@pytest.mark.parametrize("difference", [0, 1e-7, 1e-6, 1e-5, 1e-4])
+def test_near_copies_have_the_variance_that_their_limit_gives(method, difference):
+    x, other = simulate_ar(200, 0.7, 2, rng=0).T
+    near, apart = (
+        correlation_test(np.c_[x, x + step * other, step * other - x], method) for step in (difference, 0.01)
+    )
+    np.testing.assert_allclose(near.variance[0, 1:], apart.variance[0, 1:], rtol=0.3)
+    assert (near.p[0, 1:] < 1e-100).all()

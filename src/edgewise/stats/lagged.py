@@ -9,6 +9,7 @@ from edgewise.stats.bartlett_sum import pair_share
 from edgewise.stats.timeline import Timeline
 
 _VALUES_AT_ONCE = 2_000_000
+_COPY = 1 - 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +43,18 @@ def lagged_sum(r: Floats, a: Lagged, b: Lagged, timeline: Timeline, weights: Flo
     """
     weights = weights[: max(a.n_lags.max(initial=0), b.n_lags.max(initial=0))]
     own_a, own_b = (_first_rows(side.autocorrelation, len(weights)) for side in (a, b))
-    total = r**2 * np.add.outer(weights @ own_a**2, weights @ own_b**2) + 2 * (own_a.T * weights) @ own_b
+    null = 2 * (own_a.T * weights) @ own_b
+    total = r**2 * np.add.outer(weights @ own_a**2, weights @ own_b**2) + null
     if a is b:
-        return total + _within(r, a, timeline, weights)
-    if r.shape[0] <= r.shape[1]:
-        return total + _between(r, a, b, timeline, weights)
-    return total + _between(r.T, b, a, timeline, weights).T
+        total += _within(r, a, timeline, weights)
+    elif r.shape[0] <= r.shape[1]:
+        total += _between(r, a, b, timeline, weights)
+    else:
+        total += _between(r.T, b, a, timeline, weights).T
+    # Between near copies the terms cancel to rounding error. There a = b and c = ra, which gives this limit.
+    copies = np.abs(r) > _COPY
+    total[copies] = (1 - r[copies] ** 2) ** 2 * null[copies]
+    return total
 
 
 def gap_weights(timeline: Timeline, max_lag: int) -> Floats:
