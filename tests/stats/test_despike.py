@@ -83,6 +83,14 @@ def test_spares_clean_series_and_removes_spikes(phi):
     assert (found.df.mean(axis=1) < despike(x).df.mean(axis=1)).all()
 
 
+@pytest.mark.parametrize("phi", [0, 0.9])
+@pytest.mark.parametrize("spacing", [15, 20, 30])
+def test_frequent_spikes_do_not_hide_each_other(phi, spacing):
+    x = simulate_ar(300, phi, 100, rng=0)
+    spikes = 10.0 * (np.arange(300) % spacing == 10)[:, None]
+    assert ((despike(x + spikes).signal - x) ** 2).sum(axis=0).mean() < 0.3 * (spikes**2).sum()
+
+
 def test_shared_spikes_make_no_edges_and_true_edges_stay():
     x = simulate_ar(300, 0.5, 50, rng=1)
     x[:, 1] = 0.7 * (x[:, 0] + x[:, 1])

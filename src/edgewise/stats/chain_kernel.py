@@ -178,10 +178,10 @@ def find_noise(
 ) -> None:
     """Write the part of float32 frames x series that lies in chains to `noise`, which starts as zeros.
 
-    Where `per_median` is above zero, `thresholds` are first set to that many times the largest median over
-    the kept `times`. A chain must reach down to one of the first `root_scales`. Bit j-1 of `lost` is set at
-    each noise coefficient of scale j. Scratch space for twice as many coefficients as frames means the
-    reflection boundary.
+    Where `per_median` is above zero, `thresholds` of zero are first set to that many times the largest
+    median over the kept `times`. A chain must reach down to one of the first `root_scales`. Bit j-1 of `lost`
+    is set at each noise coefficient of scale j. Scratch space for twice as many coefficients as frames means
+    the reflection boundary.
     """
     details, work, signs, lists, magnitudes, limits, columns = scratch
     n_frames, n_series = values.shape
@@ -205,7 +205,7 @@ def find_noise(
                 smooth, spare = spare, smooth
 
         for lane in range(LANES):
-            if per_median > 0 and lane < width:
+            if per_median > 0 and lane < width and not thresholds[first + lane]:
                 n_moving = _n_moving(values, first + lane, times)
                 median = _largest_median(bits, lane, times, n_moving, magnitudes)
                 thresholds[first + lane] = per_median * median

@@ -130,6 +130,7 @@ class _Search:
     def subtract_noise(self, chunk: Floats, multiplier: float, threshold: float | None) -> tuple[Ints, Bools]:
         """Despike in place. Returns the bits of the noise coefficients, and which series are usable."""
         from edgewise.stats.chain_kernel import bridge_spikes
+        from edgewise.stats.crowded_spikes import without_crowded_spikes
 
         with np.errstate(invalid="ignore", over="ignore"):
             # Wavelets are blind to a constant, and float32 is more exact without it.
@@ -138,7 +139,13 @@ class _Search:
         usable = varies(values)
         values[:, ~usable] = 0
         thresholds = np.full(len(usable), threshold or 0, dtype=np.float32)
-        noise, lost = self._chains(values, thresholds, 0 if threshold else multiplier / _MEDIAN_OF_ABS_NORMAL)
+        per_median = 0 if threshold else multiplier / _MEDIAN_OF_ABS_NORMAL
+        if per_median and not self.published:
+            crowded, calm = without_crowded_spikes(values, self.kept)
+            if len(crowded):
+                self._chains(calm, lower := thresholds[crowded], per_median)
+                thresholds[crowded] = lower
+        noise, lost = self._chains(values, thresholds, per_median)
         if not self.published:
             mended, bridged = values.copy(), np.zeros(values.shape, dtype=bool)
             bridge_spikes(mended, noise, thresholds, self.kept, bridged)
