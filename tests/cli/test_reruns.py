@@ -163,3 +163,12 @@ def test_eight_jobs_on_one_output_folder_leave_it_whole(tmp_path, out):
     assert [job.wait() for job in jobs] == [0] * 8
     assert study.run(tmp_path / "alone") == 0
     assert contents(out) == contents(tmp_path / "alone")
+
+
+def test_redoing_a_subject_marks_the_group_page_as_outdated(tmp_path, out):
+    study = Study.write(tmp_path, [f"sub-0{number}_task-rest" for number in range(3)])
+    assert study.run(out) == study.run(out, "--n-perm", 0, level="group") == 0
+    assert "is outdated" not in (out / "group.html").read_text()
+    assert study.run(out, "--participant-label", "01", "-p", "24P") == 0
+    assert "is outdated" in (out / "group.html").read_text()
+    assert study.run(out, level="group") == 65

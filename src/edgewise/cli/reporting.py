@@ -28,11 +28,12 @@ def report_subjects(output_dir: Path, subjects: Sequence[str], pool: Pool) -> No
             else:
                 log.warning("The process that wrote sub-%s's report was killed. Try --reports-only.", subject)
             advance()
-    # A task of a job array reads only its own subjects, unless the text must also cover the group.
-    statuses = read_statuses(output_dir, () if _has_group(output_dir) else subjects)
-    if any(status.status == "done" for status in statuses):
-        write_citation(output_dir, statuses)
     log.info("Report: %s", pages[0] if len(pages) == 1 else output_dir / "sub-*.html")
+    # A task of a job array reads only its own subjects, unless it may have outdated the group's results.
+    if _has_group(output_dir):
+        report_group(output_dir)
+    elif done := [status for status in read_statuses(output_dir, subjects) if status.status == "done"]:
+        write_citation(output_dir, done)
 
 
 def report_group(output_dir: Path) -> None:
@@ -56,7 +57,7 @@ def reports_only(settings: Settings) -> int:
         running = settings.running
         with Pool(min(running.nprocs or 1, len(subjects)), running.mem_mb or 0, 1) as pool:
             report_subjects(output_dir, subjects, pool)
-    if _has_group(output_dir):
+    else:
         report_group(output_dir)
     return 0
 
