@@ -3,7 +3,7 @@ import hashlib
 import pytest
 
 from edgewise.errors import BadDataError, MissingInputError, UsageError
-from edgewise.io.atlases import atlas_label, declared_space, is_surface_atlas, load_atlas
+from edgewise.io.atlases import atlas_label, load_atlas, need_of
 from tests.images import save, slabs
 
 
@@ -20,7 +20,7 @@ def test_the_name_gives_label_and_space_and_the_bytes_the_checksum(tmp_path, nam
     path = save(tmp_path / name, slabs())
     atlas = load_atlas(str(path))
     assert atlas.label == atlas_label(str(path)) == label
-    assert atlas.space == declared_space(str(path)) == space
+    assert atlas.space == space and need_of(str(path)).spaces == {space}
     assert atlas.checksum == hashlib.sha256(path.read_bytes()).hexdigest()
 
 
@@ -44,7 +44,7 @@ def test_built_in_atlases_need_an_mni_space(space):
 
 def test_formats_must_agree(tmp_path):
     (surface := tmp_path / "a.dlabel.nii").touch()
-    assert is_surface_atlas(str(surface)) and not is_surface_atlas("Seitzman300")
+    assert need_of(str(surface)).surface and not need_of("Seitzman300").surface
     with pytest.raises(UsageError, match="--file-format cifti"):
         load_atlas(str(surface))
     with pytest.raises(UsageError, match="Give a dlabel"):

@@ -5,7 +5,8 @@ import pytest
 
 from edgewise.errors import InvalidDatasetError, MissingInputError, NothingMatchedError, UsageError
 from edgewise.io import bids_files
-from edgewise.io.discovery import find_runs, find_subjects
+from edgewise.io.discovery import find_runs
+from edgewise.io.image_choice import Need
 from edgewise.settings.selection import Selection
 
 MNI, FSL = "space-MNI152NLin2009cAsym", "space-MNI152NLin6Asym"
@@ -23,7 +24,9 @@ def write(root, scan, *endings, content=""):
 
 
 def find(root, wanted=(), **selection):
-    return find_runs(root, Selection(**selection), wanted_spaces=wanted)
+    return find_runs(
+        root, Selection(**selection), needs=[Need(space, frozenset({space})) for space in wanted]
+    )
 
 
 def scans(root, **selection):
@@ -71,7 +74,7 @@ def test_nested_derivatives(tmp_path, inner):
     write(tmp_path / inner, "sub-02_task-a")
     found = find(tmp_path)
     assert found.root == tmp_path / inner and inner in found.notes[0]
-    assert find_subjects(tmp_path) == ("02",)
+    assert scans(tmp_path) == ["sub-02_task-a"]
     write(tmp_path / "derivatives/again", "sub-02_task-a")
     with pytest.raises(InvalidDatasetError, match=r"several.*again"):
         find(tmp_path)

@@ -3,27 +3,57 @@
 from collections.abc import Sequence
 
 from edgewise.cli.job import Job
+from edgewise.cli.job_list import join_jobs
 from edgewise.errors import EdgewiseError, TooLittleDataError
-from edgewise.io.plan import plan_run
+from edgewise.io.nifti import open_nifti
+from edgewise.io.plan import budget_without_image, plan_run
 from edgewise.io.publish import finished
 
 
 def dry_run(jobs: Sequence[Job]) -> int:
     """Print each run's fate and its budget of degrees of freedom."""
-    n_usable = 0
-    for job in jobs:
-        settings = job.settings
-        try:
-            if job.error:
-                raise job.error
-            plan = plan_run(job.runs[0], settings.denoising, settings.wavelets)
-        except EdgewiseError as error:
-            fate = "be skipped" if isinstance(error, TooLittleDataError) else "fail"
-            print(f"{job.source}: would {fate}. {error}")
-            continue
-        n_usable += 1
-        fate = "already done" if finished(job.status(), settings.output_dir) else "would run"
-        atlases = ", ".join(f"{atlas.label} ({len(atlas.names)} regions)" for atlas in job.atlases)
-        print(f"{job.source}: {fate}, with {atlases}", plan.denoiser.budget, *plan.notes, sep="\n    ")
-    print(f"Dry run: {n_usable} of {len(jobs)} runs can be analysed. Nothing was written.")
+    dof = {job.source: remaining for job in jobs if (remaining := _foretell(job)) is not None}
+    if jobs[0].settings.joining.combine_runs:
+        taken = {job.source for job in jobs}
+        joins = [
+            join for join in join_jobs([job for job in jobs if job.source in dof]) if join.source not in taken
+        ]
+        for join in joins:
+            total = sum(dof[run.source] for run in join.runs)
+            print(f"{join.source}: would combine {len(join.runs)} runs, with {total:.1f} degrees of freedom")
+        if not joins:
+            print("--combine-runs would find no runs to combine.")
+    print(f"Dry run: {len(dof)} of {len(jobs)} runs can be analysed. Nothing was written.")
     return 0
+
+
+def _foretell(job: Job) -> float | None:
+    """Print one run's fate. Returns its degrees of freedom if it can be analysed."""
+    run, settings = job.runs[0], job.settings
+    try:
+        if job.error:
+            raise job.error
+        for image in () if run.series else filter(None, (run.bold, run.mask)):
+            open_nifti(image).check_length()
+        plan = plan_run(run, settings.denoising, settings.wavelets)
+    except TooLittleDataError as error:
+        print(f"{job.source}: would be skipped. {error}")
+        return None
+    except EdgewiseError as error:
+        print(f"{job.source}: would fail. {error}", *_from_tables(job), sep="\n    ")
+        return None
+    fate = "already done" if finished(job.status(), settings.output_dir) else "would run"
+    atlases = ", ".join(f"{atlas.label} ({len(atlas.names)} regions)" for atlas in job.atlases)
+    print(f"{job.source}: {fate}, with {atlases}", plan.denoiser.budget, *plan.notes, sep="\n    ")
+    return plan.denoiser.budget.remaining
+
+
+def _from_tables(job: Job) -> list[str]:
+    """Tells which images are worth fetching."""
+    try:
+        budget = budget_without_image(job.runs[0], job.settings.denoising, job.settings.wavelets)
+    except TooLittleDataError as error:
+        return [f"By its confounds it would then be skipped. {error}"]
+    except EdgewiseError:
+        return []
+    return [f"By its confounds: {budget}"] if budget else []

@@ -8,53 +8,60 @@ from edgewise.cli.job import JOINED_OVER, Job
 from edgewise.cli.options import flag
 from edgewise.errors import EdgewiseError, UsageError
 from edgewise.interfaces.seed_maps import seeds_of
-from edgewise.io.atlas_choice import AtlasChoice, check_labels, choose_atlas
-from edgewise.io.atlases import declared_space, is_surface_atlas
+from edgewise.io.atlas_choice import check_subject, choose_atlas
+from edgewise.io.atlas_labels import distinctly_labelled
+from edgewise.io.atlases import need_of
 from edgewise.io.confound_presets import load_strategy
+from edgewise.io.dataset import find_dataset
 from edgewise.io.discovery import Discovery, find_runs
+from edgewise.io.listing import some
 from edgewise.io.pairs import check_pairs
 from edgewise.io.run import Run
 from edgewise.settings import SECTIONS, VOXEL_SECTIONS, Settings
 from edgewise.settings.option import options_of
 
-_Choices = tuple[AtlasChoice, ...] | EdgewiseError
+_ONE_ATLAS_FOR_ALL = (
+    "These runs are in each subject's own space, yet all get the same atlas. Unless the subjects are aligned "
+    "with it, analyse each with its own atlas, by --participant-label."
+)
 
 
 def discover(settings: Settings) -> Discovery:
-    """The selected runs, in the space and format that the atlases need."""
+    """The selected runs, in the spaces and formats that the atlases need."""
     regions, selection = settings.regions, settings.selection
     load_strategy(settings.denoising.nuisance_regressors)
-    check_labels(regions)
-    on_surface = all(is_surface_atlas(spec, regions.datasets) for spec in regions.atlases)
-    if on_surface and selection.file_format == "auto":
-        selection = replace(selection, file_format="cifti")
-    spaces = [space for spec in regions.atlases if (space := declared_space(spec, regions.datasets))]
-    found = find_runs(settings.fmri_dir, selection, wanted_spaces=spaces)
-    if found.is_xcpd:
+    specs = distinctly_labelled(regions.atlases)
+    if find_dataset(settings.fmri_dir, validate=False).kind == "xcpd":
         _refuse_voxel_options(settings)
+        return find_runs(settings.fmri_dir, selection)
+    needs = [need_of(spec, regions.datasets) for spec in specs]
+    if selection.file_format == "auto" and not any(need.spaces for need in needs):
+        selection = replace(selection, file_format="cifti")
+    found = find_runs(settings.fmri_dir, selection, needs=needs)
+    if len({run.entity("sub") for run in found.runs if run.in_own_space and not run.problem}) > 1:
+        return replace(found, notes=(*found.notes, _ONE_ATLAS_FOR_ALL))
     return found
 
 
 def run_jobs(runs: Sequence[Run], settings: Settings) -> list[Job]:
     """One job a run. Atlases and seeds are checked once for each kind of run."""
-    choices: dict[object, _Choices] = {}
+    specs = _atlas_words(runs, settings)
+    kinds: dict[object, Job] = {}
     jobs = []
     for run in runs:
         if run.problem:
             jobs.append(Job((run,), (), settings, EdgewiseError(run.problem)))
             continue
-        kind = run.entity("space"), run.is_cifti, tuple(dict(run.series))
-        if kind not in choices or (run.series and isinstance(choices[kind], EdgewiseError)):
-            choices[kind] = _choose(run, settings)
-        chosen = choices[kind]
-        jobs.append(
-            Job((run,), (), settings, chosen)
-            if isinstance(chosen, EdgewiseError)
-            else Job((run,), chosen, settings)
-        )
-    errors = [chosen for chosen in choices.values() if isinstance(chosen, EdgewiseError)]
-    if errors and len(errors) == len(choices) and not runs[0].series:
+        subject = run.entity("sub") if run.in_own_space else None
+        kind = run.entity("space"), subject, run.is_cifti, run.atlases, tuple(dict(run.series))
+        if kind not in kinds or (run.series and kinds[kind].error):
+            kinds[kind] = _job(run, run.atlases or specs or tuple(dict(run.series)), settings)
+        jobs.append(replace(kinds[kind], runs=(run,)))
+    errors = [job.error for job in kinds.values() if job.error]
+    if errors and len(errors) == len(kinds) and not any(run.series for run in runs):
         raise errors[0]
+    if sound := [job for job in kinds.values() if not job.error]:
+        _refuse_unused(sound, settings)
     return jobs
 
 
@@ -68,18 +75,54 @@ def join_jobs(done: Sequence[Job]) -> list[Job]:
     ]
 
 
-def _choose(run: Run, settings: Settings) -> _Choices:
-    regions = settings.regions
-    specs = tuple(dict(run.series)) if run.series and "atlases" not in settings.given else regions.atlases
+def _atlas_words(runs: Sequence[Run], settings: Settings) -> tuple[str, ...]:
+    """For XCP-D, its own spelling of those that were asked for, which may be none."""
+    labels = {label.casefold(): label for run in runs for label, _ in run.series}
+    if not labels:
+        return distinctly_labelled(settings.regions.atlases)
+    asked = settings.regions.atlases if "atlases" in settings.given else ()
+    if unknown := [word for word in asked if word.casefold() not in labels]:
+        raise UsageError(
+            f"XCP-D wrote no series of the atlas {some(unknown)} for the selected runs. Pass --atlases with "
+            f"some of: {some(labels.values(), 24)}."
+        )
+    return tuple(dict.fromkeys(labels[word.casefold()] for word in asked))
+
+
+def _job(run: Run, specs: tuple[str, ...], settings: Settings) -> Job:
+    """A run's job, whose settings hold only the atlases and seeds that are this run's."""
+    regions, maps = (
+        settings.regions if run.series else replace(settings.regions, atlases=specs),
+        settings.maps,
+    )
     try:
         atlases = tuple(choose_atlas(spec, regions.datasets, run) for spec in specs)
-        if settings.maps.seeds:
-            seeds_of(run, settings.maps, regions)
-        if pairs := settings.dynamics.dynamic_pairs:
-            check_pairs(pairs, {atlas.label: [*atlas.names, *(atlas.networks or ())] for atlas in atlases})
+        if run.atlases:
+            own = replace(settings, regions=regions)
+            maps = replace(maps, seeds=tuple(seed for seed in maps.seeds if _suits(seed, run, own)))
+        for path in (path for seed in seeds_of(run, maps, regions) for path in seed.sources):
+            check_subject(path, run)
     except EdgewiseError as error:
-        return error
-    return atlases
+        return Job((run,), (), settings, error)
+    return Job((run,), atlases, replace(settings, regions=regions, maps=maps))
+
+
+def _suits(seed: str, run: Run, settings: Settings) -> bool:
+    try:
+        seeds_of(run, replace(settings.maps, seeds=(seed,)), settings.regions)
+    except EdgewiseError:
+        return False
+    return True
+
+
+def _refuse_unused(jobs: Sequence[Job], settings: Settings) -> None:
+    """A seed must suit some run, and a pair some atlas."""
+    for seed in settings.maps.seeds:
+        if not any(seed in job.settings.maps.seeds for job in jobs):
+            seeds_of(jobs[0].runs[0], replace(settings.maps, seeds=(seed,)), jobs[0].settings.regions)
+    if pairs := settings.dynamics.dynamic_pairs:
+        atlases = (atlas for job in jobs for atlas in job.atlases)
+        check_pairs(pairs, {atlas.label: [*atlas.names, *(atlas.networks or ())] for atlas in atlases})
 
 
 def _refuse_voxel_options(settings: Settings) -> None:

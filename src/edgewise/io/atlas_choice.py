@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from edgewise.errors import UsageError
-from edgewise.io.atlases import Atlas, atlas_label, load_atlas
+from edgewise.errors import BadDataError
+from edgewise.io.atlases import Atlas, load_atlas
 from edgewise.io.atomic import exclusive
+from edgewise.io.parcellations import file_names
 from edgewise.io.run import Run
 from edgewise.io.writers import write_json, write_table
 from edgewise.io.xcpd import read_xcpd_series
-from edgewise.settings.regions import Regions
 
 
 @dataclass(frozen=True)
@@ -43,25 +43,26 @@ def atlas_for_run(spec: str, datasets: Sequence[str], run: Run) -> Atlas:
     return load_atlas(spec, datasets, space=run.entity("space") or "native", cifti=run.is_cifti)
 
 
-def check_labels(regions: Regions) -> None:
-    """Refuse two atlases that would write the same files."""
-    first: dict[str, str] = {}
-    for spec in regions.atlases:
-        label = atlas_label(spec)
-        if first.setdefault(label.casefold(), spec) != spec:
-            raise UsageError(
-                f"{first[label.casefold()]} and {spec} would both be written as atlas-{label}. Copy one, "
-                "with its table, to a name with another atlas- entity."
-            )
+def check_subject(path: Path, run: Run) -> None:
+    """Refuse one subject's atlas or seed for a run in another subject's own space."""
+    owner = file_names.entities(path).get("sub")
+    if owner and owner != run.entity("sub") and run.in_own_space:
+        raise BadDataError(
+            f"{path} belongs to sub-{owner}, and does not fit the brain of sub-{run.entity('sub')}. Analyse "
+            "each subject with its own file, by --participant-label."
+        )
 
 
 def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
     if run.series:
         series = read_xcpd_series(run, spec)
         checksum = _digest(series.names)
-        description = {"Name": spec, "Description": "Regions whose series XCP-D extracted."}
+        description: dict[str, Any] = {"Name": spec, "Description": "Regions whose series XCP-D extracted."}
         return AtlasChoice(spec, spec, checksum, checksum, series.names, series.networks, None, description)
     atlas = atlas_for_run(spec, datasets, run)
+    check_subject(atlas.sources[0], run)
+    if len(atlas.names) < 2:
+        raise BadDataError(f"{atlas.sources[0]} has one region, and so no edge. Give it to --seeds instead.")
     description = {
         "Name": atlas.label,
         "Description": f"{len(atlas.names)} regions, defined as {atlas.kind}.",

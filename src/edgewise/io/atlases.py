@@ -6,6 +6,8 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from edgewise.errors import BadDataError, MissingInputError, UsageError
+from edgewise.io.image_choice import Need
+from edgewise.io.named_word import split_name
 from edgewise.io.nifti import open_nifti
 from edgewise.io.parcellations import catalogue, file_names
 from edgewise.io.parcellations.builtin import BUILT_IN
@@ -13,17 +15,12 @@ from edgewise.io.parcellations.labels import read_dlabel, read_label_volume
 from edgewise.io.parcellations.maps import read_maps
 from edgewise.io.parcellations.model import UNASSIGNED, Atlas, Parcellation
 from edgewise.io.parcellations.spheres import read_spheres
+from edgewise.io.run import INDIVIDUAL_SPACES
 from edgewise.io.text import absence
 
-__all__ = [
-    "UNASSIGNED",
-    "Atlas",
-    "Parcellation",
-    "atlas_label",
-    "declared_space",
-    "is_surface_atlas",
-    "load_atlas",
-]
+__all__ = ["UNASSIGNED", "Atlas", "Parcellation", "atlas_label", "load_atlas", "need_of"]
+
+_FSL_SPACE = "MNI152NLin6Asym"
 
 
 def load_atlas(
@@ -33,8 +30,10 @@ def load_atlas(
 
     Parameters
     ----------
+    spec : a word of --atlases. `LABEL=` in front sets the label.
     space, cifti : the run's. An atlas that does not suit it is refused; with no `space`, any space suits.
     """
+    label, spec = atlas_label(spec), split_name(spec)[1]
     if name := _built_in(spec):
         check_suits(name, None, False, space, cifti)
         if space and not _is_adult_sized_mni(space):
@@ -42,7 +41,7 @@ def load_atlas(
                 f"{name} is in MNI coordinates, but the run is in the space {space}. Choose an MNI space "
                 "with --space, or give an atlas in the run's space."
             )
-        return BUILT_IN[name]()
+        return replace(BUILT_IN[name](), label=label)
     if is_path(spec):
         path = existing(spec)
     else:
@@ -52,32 +51,36 @@ def load_atlas(
         path = entry.path
         catalogue.fetch(entry)
     check_suits(path, file_names.space_of(path), file_names.is_surface(path), space, cifti)
-    atlas = replace(_read(path, atlas_label(spec)), space=file_names.space_of(path))
-    if "FSLMNI152" in path.name and space not in (None, "MNI152NLin6Asym"):
-        note = (
-            f"{path.name} is named for FSL's template, MNI152NLin6Asym, which differs a little from {space}."
-        )
+    atlas = replace(_read(path, label), space=file_names.space_of(path))
+    if _hinted_space(path) and space not in (None, _FSL_SPACE):
+        note = f"{path.name} is named for FSL's template, {_FSL_SPACE}, which differs a little from {space}."
         return replace(atlas, notes=(*atlas.notes, note))
     return atlas
 
 
 def atlas_label(spec: str) -> str:
     """The `atlas-` entity of the outputs, without reading the atlas."""
+    name = split_name(spec)[0]
+    if name is not None:
+        if not (label := file_names.safe_label(name)):
+            raise UsageError(f"--atlases {spec}: before '=' goes a label with letters or digits.")
+        return label
     if is_path(spec):
         return file_names.output_label(Path(spec))
     return _built_in(spec) or file_names.safe_label(spec)
 
 
-def declared_space(spec: str, datasets: Sequence[str] = ()) -> str | None:
-    """The one space that the atlas is in, by its file names; None if it has several or declares none."""
-    spaces = {file_names.space_of(path) for path in _files(spec, datasets)}
-    return spaces.pop() if len(spaces) == 1 else None
-
-
-def is_surface_atlas(spec: str, datasets: Sequence[str] = ()) -> bool:
-    """Whether the atlas exists only as CIFTI, by its file names."""
-    files = _files(spec, datasets)
-    return bool(files) and all(map(file_names.is_surface, files))
+def need_of(spec: str, datasets: Sequence[str] = ()) -> Need:
+    """The spaces and formats that the atlas comes in, by its file names."""
+    word = split_name(spec)[1]
+    if is_path(word):
+        files = [Path(word)]
+    else:
+        files = [] if _built_in(word) else [entry.path for entry in catalogue.named(word, datasets)]
+    if not files:
+        return Need(spec, frozenset({None}))
+    spaces = frozenset(file_names.space_of(path) for path in files if not file_names.is_surface(path))
+    return Need(spec, spaces, any(map(file_names.is_surface, files)), _hinted_space(files[0]))
 
 
 def is_path(spec: str) -> bool:
@@ -105,15 +108,29 @@ def check_suits(
         raise UsageError(f"{source} is CIFTI, but the run is a volume. Use --file-format cifti.")
     if cifti and not surface:
         raise UsageError(
-            f"{source} is defined in a volume, but the run is CIFTI. Give a dlabel file, or use "
-            "--file-format nifti."
+            f"{source} is defined in a volume, but the run is CIFTI. Give a dlabel file, as in --atlases "
+            "X.dlabel.nii, or use --file-format nifti if fMRIPrep also wrote volumes."
         )
     # A CIFTI file may be named for the template of its subcortex, whose voxels are matched in mm.
-    if declared and space and declared != space and not (cifti and declared == "MNI152NLin6Asym"):
+    if declared and space and declared != space and not (cifti and declared == _FSL_SPACE):
         raise BadDataError(
             f"{source} is in the space {declared}, but the run is in {space}. Use runs in that space "
             f"(--space {declared}; fMRIPrep's --output-spaces makes them), or the file's version in {space}."
         )
+    if (
+        isinstance(source, Path)
+        and not declared
+        and space in INDIVIDUAL_SPACES
+        and file_names.names_mni(source)
+    ):
+        raise BadDataError(
+            f"{source} is named for an MNI template, but the run is in the subject's own space, {space}. Use "
+            f"runs in that template or, if it was warped to the subject, put _space-{space} in its name."
+        )
+
+
+def _hinted_space(path: Path) -> str | None:
+    return _FSL_SPACE if "FSLMNI152" in path.name and not file_names.space_of(path) else None
 
 
 def _built_in(spec: str) -> str | None:
@@ -122,12 +139,6 @@ def _built_in(spec: str) -> str | None:
 
 def _is_adult_sized_mni(space: str) -> bool:
     return space.startswith(("MNI", "ICBM", "IXI549")) and not space.startswith("MNIInfant")
-
-
-def _files(spec: str, datasets: Sequence[str]) -> list[Path]:
-    if is_path(spec):
-        return [Path(spec)]
-    return [] if _built_in(spec) else [entry.path for entry in catalogue.named(spec, datasets)]
 
 
 def _unknown(spec: str, datasets: Sequence[str]) -> UsageError:
@@ -149,6 +160,8 @@ def _read(path: Path, label: str) -> Atlas:
         raise UsageError(
             f"{path} is of a format that edgewise does not read. Convert it to one of {endings}."
         )
+    if file_names.is_run(path):
+        raise UsageError(f"{path} is named as a BOLD run, which is no atlas. Give a label image or maps.")
     image, table = open_nifti(path), file_names.table_of(path)
     if image.is_cifti:
         labelled = path.name.lower().endswith(".dlabel.nii") or image.dimensions[4] == 1

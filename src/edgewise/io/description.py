@@ -45,6 +45,12 @@ def check_output(output_dir: Path, fmri_dir: Path) -> None:
     """Refuse a folder that is the input, another program's dataset, or in a newer format."""
     if output_dir.resolve() == fmri_dir.resolve():
         raise UsageError(f"{output_dir} is the input, which is never written. Choose another OUTPUT_DIR.")
+    if any(
+        folder.name.startswith("sub-") and folder.parent == fmri_dir.resolve() for folder in _up(output_dir)
+    ):
+        raise UsageError(
+            f"{output_dir} is within a subject's input, which is never written. Choose another OUTPUT_DIR."
+        )
     path = output_dir / DESCRIPTION
     if not path.is_file():
         return
@@ -77,6 +83,10 @@ def describe_dataset(output_dir: Path, root: Path) -> None:
     with exclusive(output_dir):
         write_json(output_dir / DESCRIPTION, description)
         write_text(output_dir / ".bidsignore", "\n".join([*ignored, ""]))
+
+
+def _up(folder: Path) -> tuple[Path, ...]:
+    return folder.resolve(), *folder.resolve().parents
 
 
 def _generators(root: Path) -> list[dict[str, Any]]:

@@ -1,7 +1,7 @@
 """Finds the runs to analyse, looking only in the folders of the subjects that were asked for."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,7 +11,7 @@ from edgewise.io.bids_files import BidsFile, func_folders
 from edgewise.io.companions import Sidecars, scan_name, source_entities
 from edgewise.io.dataset import Dataset, find_dataset
 from edgewise.io.fmriprep_folder import FmriprepFolder
-from edgewise.io.image_choice import grid_name, is_standard, is_surface, preferred
+from edgewise.io.image_choice import Need, grid_name, is_standard, is_surface, preferred, share_out
 from edgewise.io.listing import some
 from edgewise.io.query import Query, bare_labels
 from edgewise.io.run import Run
@@ -38,17 +38,12 @@ class Discovery:
     is_xcpd: bool = False
 
 
-def find_subjects(root: Path | str) -> tuple[str, ...]:
-    """The labels, without `sub-`, of the subjects that have a folder in the derivatives."""
-    return find_dataset(root, validate=False).subjects
-
-
-def find_runs(root: Path | str, selection: Selection, *, wanted_spaces: Sequence[str] = ()) -> Discovery:
-    """One run for each selected scan. What is wrong with a single run goes in its `problem`.
+def find_runs(root: Path | str, selection: Selection, *, needs: Sequence[Need] = ()) -> Discovery:
+    """The runs of the selected scans. What is wrong with a single run goes in its `problem`.
 
     Parameters
     ----------
-    wanted_spaces : the spaces that the atlases declare. They go before the others, unless one was asked for.
+    needs : what each atlas can be laid on. A scan gives several runs where no one image serves them all.
 
     Raises
     ------
@@ -58,9 +53,7 @@ def find_runs(root: Path | str, selection: Selection, *, wanted_spaces: Sequence
     dataset = find_dataset(root, validate=not selection.skip_bids_validation)
     subjects = bare_labels(selection.participant_label, "sub") or list(dataset.subjects)
     _refuse_unknown("subject", subjects, dataset.subjects, dataset.root)
-    search = _Search(
-        dataset, Query.of(selection), selection.file_format, wanted_spaces, Sidecars(dataset.root)
-    )
+    search = _Search(dataset, Query.of(selection), selection.file_format, needs, Sidecars(dataset.root))
     for subject in sorted(subjects):
         try:
             for folder in func_folders(dataset.root, subject):
@@ -85,7 +78,7 @@ class _Search:
     dataset: Dataset
     query: Query
     file_format: str
-    wanted_spaces: Sequence[str]
+    needs: Sequence[Need]
     sidecars: Sidecars
     runs: list[Run] = field(default_factory=list)
     labels: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
@@ -107,38 +100,39 @@ class _Search:
             for key, label in (pair for file in files for pair in source_entities(file)):
                 self.labels[key].add(label)
             selected = [file for file in files if self.query.wants_run(file)]
-            if not selected or not (chosen := self._choose(selected)):
-                continue
-            file, problem = chosen
-            run = Run(self.dataset.root, file.path, source_entities(file), problem=problem)
-            try:
-                self.runs.append(run if problem else folder.complete(run, file))
-            except EdgewiseError as error:
-                self.runs.append(replace(run, problem=str(error)))
+            for file, atlases, problem in self._choose(selected) if selected else ():
+                run = Run(
+                    self.dataset.root, file.path, source_entities(file), problem=problem, atlases=atlases
+                )
+                try:
+                    self.runs.append(run if problem else folder.complete(run, file))
+                except EdgewiseError as error:
+                    self.runs.append(replace(run, problem=str(error)))
 
-    def _choose(self, files: list[BidsFile]) -> tuple[BidsFile, str | None] | None:
-        """A scan's file and its problem; None where the selection rules out every file."""
+    def _choose(self, files: list[BidsFile]) -> Iterator[tuple[BidsFile, tuple[str, ...], str | None]]:
+        """Each file of a scan that is to be read, its share of the atlases, and its problem."""
         grids = set(map(_grid_and_format, files))
         self.grids |= grids
         unwanted = {"nifti": True, "cifti": False}.get(self.file_format)
         allowed = [file for file in files if self.query.wants_image(file) and is_surface(file) != unwanted]
         if not allowed:
             self.left_out.append(scan_name(files[0]))
-            return None
+            return
         any_space = self.query.names("space") or self.dataset.kind == "xcpd"
-        usable = [file for file in allowed if any_space or is_standard(file, self.wanted_spaces)]
-        file = preferred(usable or allowed, self.wanted_spaces)
-        if not usable:
+        usable = [file for file in allowed if any_space or is_standard(file)]
+        chosen = share_out(allowed, self.needs) or ({preferred(usable): []} if usable else {})
+        if not chosen:
             self.n_without_standard += 1
-            return file, f"{scan_name(file)} is in no standard space. {_space_advice(grids)}"
-        echoes = {other.labels.get("echo") for other in usable if grid_name(other) == grid_name(file)}
-        if None not in echoes and len(echoes) > 1:
-            return file, (
-                f"{scan_name(file)} has {len(echoes)} echoes in the space {grid_name(file)}, but no combined "
-                'image. Take another --space, or one echo with --bids-filter-file: {"bold": {"echo": 2}}.'
+            yield (
+                preferred(allowed),
+                (),
+                f"{scan_name(files[0])} is in no standard space. {_space_advice(grids)}",
             )
-        self.taken[_grid_and_format(file)] += 1
-        return file, None
+        for file in sorted(chosen, key=grid_name):
+            problem = _uncombined_echoes(file, allowed)
+            if not problem:
+                self.taken[_grid_and_format(file)] += 1
+            yield file, tuple(chosen[file]) if len(chosen) > 1 else (), problem
 
     def notes(self) -> list[str]:
         """What was chosen and what was left out."""
@@ -172,6 +166,16 @@ class _Search:
             found = (f"{key} {some(sorted(self.labels[key]))}" for key in self.labels)
             return f"No run in {root} fits the whole selection. The subjects' files have: {'; '.join(found)}."
         return f"The selected subjects in {root} have {_FOLDERS[self.dataset.kind].NOTHING_FOUND}"
+
+
+def _uncombined_echoes(file: BidsFile, files: Sequence[BidsFile]) -> str | None:
+    echoes = {other.labels.get("echo") for other in files if grid_name(other) == grid_name(file)}
+    if None in echoes or len(echoes) == 1:
+        return None
+    return (
+        f"{scan_name(file)} has {len(echoes)} echoes in the space {grid_name(file)}, but no combined "
+        'image. Take another --space, or one echo with --bids-filter-file: {"bold": {"echo": 2}}.'
+    )
 
 
 def _check_labels(noun: str, asked: list[str], key: str, search: _Search) -> None:

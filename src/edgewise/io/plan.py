@@ -9,7 +9,7 @@ from edgewise.io.run import Confounds, Run
 from edgewise.io.xcpd import read_xcpd
 from edgewise.settings.denoising import Denoising
 from edgewise.settings.wavelets import Wavelets
-from edgewise.stats.denoiser import Denoiser, build_denoiser
+from edgewise.stats.denoiser import Budget, Denoiser, build_denoiser
 from edgewise.stats.filters import Filter, butterworth
 from edgewise.stats.wavelet_filter import wavelet_band
 
@@ -42,6 +42,13 @@ def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
     return plan
 
 
+def budget_without_image(run: Run, denoising: Denoising, wavelets: Wavelets) -> Budget | None:
+    """What the confounds and the sidecar's TR promise for a run whose image cannot be read."""
+    if run.series or not (run.confounds and run.sidecar_tr):
+        return None
+    return _denoiser(read_confounds(run.confounds, denoising), run.sidecar_tr, denoising, wavelets).budget
+
+
 def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
     n_frames = read_header(run.bold).n_frames
     tr, notes = repetition_time(run)
@@ -52,14 +59,17 @@ def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
             f"{run.confounds} has {len(confounds.values)} rows, but {run.bold.name} has {n_frames} frames. "
             "Check that both are whole and come from the same fMRIPrep run."
         )
-    denoiser = build_denoiser(
-        n_frames,
+    return Plan(tr, confounds, _denoiser(confounds, tr, denoising, wavelets), (*notes, *confounds.notes))
+
+
+def _denoiser(confounds: Confounds, tr: float, denoising: Denoising, wavelets: Wavelets) -> Denoiser:
+    return build_denoiser(
+        len(confounds.values),
         confounds=confounds.values,
         censored=confounds.censored,
         dummy_scans=confounds.dummy_scans,
         band=_band(tr, denoising, wavelets),
     )
-    return Plan(tr, confounds, denoiser, (*notes, *confounds.notes))
 
 
 def _band(tr: float, denoising: Denoising, wavelets: Wavelets) -> Filter | None:

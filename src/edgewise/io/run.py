@@ -1,9 +1,12 @@
 """One run's input files, and what its confounds table says of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from edgewise.stats.arrays import Bools, Floats
+
+# Each subject has their own, so that no file in them fits another. "native" stands for no space entity.
+INDIVIDUAL_SPACES = ("native", "T1w", "T2w", "anat", "orig", "individual", "fsnative", "boldref", "scanner")
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Run:
     series : XCP-D only: each atlas's label and table of region series. `bold` is then the first of these
         tables, and `confounds` is XCP-D's design.
     outliers, motion, sidecar : XCP-D only: its censored frames, its FD and the denoised image's sidecar.
+    atlases : where a scan is read in several spaces or formats, the words of --atlases that this one serves.
     """
 
     root: Path
@@ -32,6 +36,7 @@ class Run:
     outliers: Path | None = None
     motion: Path | None = None
     sidecar: Path | None = None
+    atlases: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def source(self) -> str:
@@ -41,6 +46,11 @@ class Run:
     @property
     def is_cifti(self) -> bool:
         return self.bold.name.endswith(".dtseries.nii")
+
+    @property
+    def in_own_space(self) -> bool:
+        """Whether it is in the subject's own space, and not in a template's."""
+        return (self.entity("space") or "native") in INDIVIDUAL_SPACES
 
     @property
     def files(self) -> tuple[Path, ...]:

@@ -1,6 +1,5 @@
 """Turn the words of `--seeds` into seeds."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from edgewise.errors import BadDataError, UsageError
 from edgewise.io.atlases import atlas_label, check_suits, existing, load_atlas
 from edgewise.io.grids import Grid
+from edgewise.io.named_word import split_name
 from edgewise.io.nifti import open_nifti
 from edgewise.io.parcellations import file_names
 from edgewise.io.parcellations.maps import MapFile, each_map
@@ -117,9 +117,8 @@ def load_seeds(
 
     seeds = []
     for spec in specs:
-        name, _, rest = spec.partition("=")
-        named = rest and not os.path.lexists(spec.partition(":")[0])
-        seeds += [_renamed(load(rest.strip()), name, spec)] if named else load(spec.strip())
+        name, rest = split_name(spec)
+        seeds += load(rest.strip()) if name is None else [_renamed(load(rest.strip()), name, spec)]
     for label, count in Counter(seed.label.casefold() for seed in seeds).most_common(1):
         if count > 1:
             raise UsageError(

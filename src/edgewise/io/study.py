@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from edgewise.errors import EdgewiseError, NothingMatchedError
+from edgewise.io.atlas_labels import distinctly_labelled
 from edgewise.io.atlases import atlas_label
 from edgewise.io.cohorts import Cohort, CohortFinder
 from edgewise.io.dataset import find_dataset
@@ -70,7 +71,9 @@ def find_study(settings: Settings) -> Study:
         statuses,
         runs,
         subjects,
-        [atlas_label(spec) for spec in settings.regions.atlases] if "atlases" in settings.given else (),
+        [atlas_label(spec) for spec in distinctly_labelled(settings.regions.atlases)]
+        if "atlases" in settings.given
+        else (),
         settings.methods.methods if "methods" in settings.given else (),
         settings.group.paired,
     )

@@ -46,8 +46,9 @@ def read_text(path: Path) -> str:
         raise MissingInputError(f"{path} cannot be read: {error.strerror}.") from error
     if content.startswith(_WORKBOOKS):
         raise BadDataError(f"{path} is a workbook or an archive. Save it as TSV or CSV.")
-    if content.startswith(b"/annex/objects/"):
-        raise MissingInputError(f"{path} is a placeholder. Fetch its content with `datalad get {path}`.")
+    if content.startswith((b"/annex/objects/", b"version https://git-lfs")):
+        fetch = f"datalad get {path}" if content.startswith(b"/") else "git lfs pull"
+        raise MissingInputError(f"{path} is a placeholder. Fetch its content with `{fetch}`.")
     text = _decode(content, path)
     if "\0" in text:
         raise BadDataError(f"{path} is not a text file. Save it as UTF-8 text.")

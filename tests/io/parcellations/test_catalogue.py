@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 from edgewise.errors import MissingInputError, UsageError
-from edgewise.io.atlases import declared_space, is_surface_atlas, load_atlas
+from edgewise.io.atlases import load_atlas, need_of
+from edgewise.io.parcellations.catalogue import entries
 from tests.images import noise, save, slabs
 
 SPACE = "MNI152NLin2009cAsym"
@@ -48,7 +49,7 @@ def test_a_templateflow_atlas_is_found_in_the_runs_space(home, name, version, la
     atlas = load_atlas(name, space=SPACE)
     assert (atlas.label, atlas.sources, atlas.space) == (label, sources, SPACE)
     assert atlas.networks == ("Vis", "Cont", "Vis")
-    assert declared_space(name) is None
+    assert need_of(name).spaces >= {SPACE, "MNI152NLin6Asym"}
 
 
 def test_a_fetched_resolution_is_preferred_to_a_placeholder(home):
@@ -116,8 +117,14 @@ def test_an_atlas_of_a_bids_dataset_is_found_by_name(tmp_path, image, table, pre
     datasets = [f"{prefix}{root}"]
     atlas = load_atlas("Mine", datasets, space=SPACE)
     assert (atlas.label, atlas.names, atlas.sources[0]) == ("Mine", ("A", "B", "C"), root / image)
-    assert declared_space("Mine", datasets) == SPACE
-    assert not is_surface_atlas("Mine", datasets)
+    assert need_of("Mine", datasets).spaces == {SPACE}
+    assert not need_of("Mine", datasets).surface
+
+
+def test_the_list_within_templateflow_has_the_documented_names(home):
+    names = {entry.name for place in entries([]) for entry in place}
+    assert {"Schaefer100", "Schaefer1000x17", "DiFuMo64", "DiFuMo1024", "HOCPALth25"} <= names
+    assert not home.exists()
 
 
 def test_a_missing_dataset_is_named(tmp_path):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -159,11 +160,15 @@ def _templateflow_home() -> Path:
         return Path(home).expanduser()
     usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "templateflow"
     on_macos = Path("~/Library/Caches/templateflow").expanduser()
-    return on_macos if on_macos.is_dir() else usual
+    # Older versions used ~/.cache on macOS too.
+    return on_macos if sys.platform == "darwin" and (on_macos.is_dir() or not usual.is_dir()) else usual
 
 
 def _templateflow_index(home: Path) -> Iterable[Path]:
-    """The atlases that could be fetched, from the list in the templateflow package, if it has one."""
+    """The atlases that could be fetched, from the list in the templateflow package, if it has one.
+
+    Its public `ls` would first unpack that list into the user's cache and index it, even for a misspelt name.
+    """
     package = find_spec("templateflow")
     listing = Path(package.origin if package and package.origin else "").parent / "conf/templateflow-skel.zip"
     if not listing.is_file():

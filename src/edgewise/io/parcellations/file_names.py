@@ -44,6 +44,14 @@ def is_surface(path: Path) -> bool:
     return path.name.lower().endswith(SURFACE_EXTENSIONS)
 
 
+def names_mni(path: Path) -> bool:
+    return bool(re.search("MNI|(?<![A-Za-z])mni", stem(path)))
+
+
+def is_run(path: Path) -> bool:
+    return stem(path).endswith(("_bold", ".dtseries"))
+
+
 def table_of(image: Path) -> Path | None:
     """The table of the same name, or else one whose name differs only in template and resolution."""
     name = stem(image)
