@@ -103,6 +103,15 @@ def test_a_sine_is_found_and_survives_correction():
         assert shares.mean() > 0.5
 
 
+def test_simultaneous_band_is_the_widened_quantile_of_the_largest_deviation():
+    null = (0.3 * noise(12, 399) + 0.2 * noise(399, seed=1)).astype(np.float32)
+    scores = stats.zscore(null, axis=1, ddof=1)
+    c, nu = np.sort(abs(scores).max(axis=0))[379], 2 / null.mean(axis=0).var()
+    sd, critical, _ = sieve._summarise(null.copy(), np.zeros(12), 0.95)
+    np.testing.assert_allclose(sd, null.std(axis=1, ddof=1), rtol=1e-4)
+    assert critical == pytest.approx(c * (1 + (c**2 + 1) / (4 * nu)), rel=1e-4)
+
+
 def test_tail_p_is_calibrated_far_below_one_over_b():
     rng = np.random.default_rng(0)
     grid = np.linspace(10, 60, 200)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from edgewise.errors import TooLittleDataError
 from edgewise.stats.adjust import adjust_p
-from edgewise.stats.arrays import Bools, Floats, Ints, varies
+from edgewise.stats.arrays import Bools, Floats, Ints, standardise, varies
 from edgewise.stats.denoiser import Denoiser
 from edgewise.stats.dynamic.connectivity import DynamicConnectivity, dynamic_connectivity
 from edgewise.stats.simulate import simulate_ar
@@ -62,6 +62,11 @@ SUBJECTS = [
     Case("36P, 15% censored, TR 2.16", "bold", Cell(regressors="36P", censored=0.15)),
     Case("36P, 15% censored, TR 0.72, 600 frames", "bold", Cell(0.72, 600, "36P", censored=0.15)),
     Case("36P elsewhere, TR 2.16", "bold", Cell(regressors="36P"), told=False),
+]
+_ODD = Cell(0.72, regressors="none", padding="odd")
+ODD_PADDING = [
+    Case("odd padding, TR 0.72", 0.0, _ODD, 0.5),
+    Case("odd padding elsewhere, TR 0.72", 0.0, _ODD, 0.5, told=False),
 ]
 ABIDE = Case("ABIDE, denoised elsewhere, 176 frames", "abide", Cell(2.0, 176), cleaned=False)
 POWER = [
@@ -184,6 +189,12 @@ def run(conditions: Conditions) -> list[Finding]:
         ),
         Finding("dynamic_bands_subjects", f"Dynamic bands: {who}", caption, subjects),
         Finding(
+            "dynamic_bands_padding",
+            "Dynamic bands: a band-pass with odd padding, as scipy's default",
+            caption,
+            pd.DataFrame(map(_Study(conditions).coverage, ODD_PADDING[some])),
+        ),
+        Finding(
             "dynamic_bands_tail",
             "Small p-values of constant connectivity",
             "The pairs above, but for those denoised elsewhere. The last row counts families of 48 to 276 "
@@ -197,7 +208,34 @@ def run(conditions: Conditions) -> list[Finding]:
             "85.",
             power,
         ),
+        Finding(
+            "dynamic_bands_ceiling",
+            "What 300 band-passed frames at TR 0.72 s can show",
+            "Percent of the same sines that pass the 95th percentile of static pairs, so with the null known "
+            "exactly. The last statistic is told the sine's shape and phase, which no real test is.",
+            _ceiling(50 if conditions.quick else 4000, np.random.default_rng(conditions.seed)),
+        ),
     ]
+
+
+def _ceiling(n_pairs: int, rng: np.random.Generator) -> pd.DataFrame:
+    denoiser, course = Material().denoiser(_FAST, rng), sine(_FAST.n_frames)
+
+    def statistics(truth: Floats) -> pd.DataFrame:
+        x, pairs = changing_pairs(rng.standard_normal((len(truth), 2 * n_pairs)), truth)
+        x = standardise(denoiser.apply(x))
+        curves = {
+            f"variance of the curve, window of {window}": dynamic_connectivity(
+                x, window, "fisher", pairs=pairs
+            ).sd
+            for window in (30, 60, 100)
+        }
+        return pd.DataFrame(
+            curves | {"product weighted by the true sine": abs(course @ (x[:, ::2] * x[:, 1::2]))}
+        )
+
+    rejected = 100 * (statistics(course) > statistics(0 * course).quantile(0.95)).mean()
+    return rejected.rename_axis("statistic").reset_index(name="rejected")
 
 
 def _covers(lower: Floats, upper: Floats, rho: float) -> Bools:
