@@ -236,6 +236,19 @@ def test_odd_paths_links_and_read_only_input_change_nothing(tmp_path, plain):
     assert list(table(out, "*stat-mean_timeseries.tsv")) == NAMES
 
 
+@pytest.mark.parametrize(
+    "flag", ["FMRI_DIR", "--atlases", "--seeds", "-p", "--bids-filter-file", "--dynamic-pairs", "-d"]
+)
+def test_a_path_that_cannot_be_reached_is_named(study, out, tmp_path, said, flag):
+    # Too long a name fails as a forbidden folder does, and for root too.
+    path = tmp_path / ("x" * 300) / "file.tsv"
+    if flag == "FMRI_DIR":
+        assert Study(path, study.atlas).run(out) == 66
+    else:
+        assert study.run(out, flag, path, *(("--atlases", "Mine") if flag == "-d" else ())) == 66
+    assert str(path) in said()
+
+
 def test_an_output_within_a_subjects_input_is_refused(study):
     before = contents(study.root)
     assert study.run(study.root / "sub-01") == study.run(study.root / "sub-01/func/out") == 64
@@ -326,7 +339,7 @@ def test_a_dry_run_foresees_a_file_without_content(study, out, said, pattern, co
     assert message in text and "0 of 1 runs" in text
 
 
-def test_absurd_sizes_are_refused_under_a_memory_cap(tmp_path, out):
+def test_absurd_sizes_are_refused_under_a_memory_cap(tmp_path, out, said):
     study = Study.write(tmp_path, (SCAN, "sub-02_task-rest"))
     for path, shape in zip(sorted(study.root.rglob("*bold.nii.gz")), ([30000] * 3, [400] * 3), strict=True):
         content = gzip.decompress(path.read_bytes())
@@ -335,20 +348,16 @@ def test_absurd_sizes_are_refused_under_a_memory_cap(tmp_path, out):
         path.write_bytes(gzip.compress(header.binaryblock + content[348:], 1))
     million = save(tmp_path / "million.nii", np.arange(1, 10**6 + 1, dtype=np.int32).reshape(100, 100, 100))
 
-    def capped(*options):
-        job = study.start(
-            out,
-            *options,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)),
-            env=os.environ | {"MALLOC_ARENA_MAX": "2"},
-        )
-        text = job.communicate()[1]
-        assert job.returncode == 65
-        return text
-
-    text = capped()
+    job = study.start(
+        out,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)),
+        env=os.environ | {"MALLOC_ARENA_MAX": "2"},
+    )
+    text = job.communicate()[1]
+    assert job.returncode == 65
     assert "above the limit of 100,000,000" in text and "promises 38,400,000,352 bytes" in text
-    assert "1,000,000 regions, above the limit of 5,000" in capped("--atlases", million)
+    assert study.run(out, "--atlases", million) == 65
+    assert "1,000,000 regions, above the limit of 5,000" in said()
 
 
 def test_xcpd_runs_are_foretold_combined_and_safe_from_a_misspelt_atlas(tmp_path, out, said):

@@ -91,12 +91,12 @@ def is_path(spec: str) -> bool:
 def existing(spec: str) -> Path:
     """The absolute path of a file that the user named. Links stay, since their names carry the meaning."""
     path = Path(spec).expanduser().absolute()
+    if problem := absence(path):
+        raise MissingInputError(problem)
     if path.is_dir():
         raise UsageError(
             f"{path} is a folder. Give a file, or pass the folder to --datasets and name its atlas."
         )
-    if problem := absence(path):
-        raise MissingInputError(problem)
     return path
 
 
@@ -105,7 +105,10 @@ def check_suits(
 ) -> None:
     """Refuse an atlas or seed in another format or space than the run's."""
     if surface and not cifti:
-        raise UsageError(f"{source} is CIFTI, but the run is a volume. Use --file-format cifti.")
+        raise UsageError(
+            f"{source} is CIFTI, but the run is a volume. Use --file-format cifti, with the dtseries that "
+            "fMRIPrep's --cifti-output makes."
+        )
     if cifti and not surface:
         raise UsageError(
             f"{source} is defined in a volume, but the run is CIFTI. Give a dlabel file, as in --atlases "

@@ -1,11 +1,13 @@
 """What --nuisance-regressors may name: a preset, or a file of column names."""
 
+import os
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
 from edgewise.errors import BadDataError, MissingInputError, UsageError
 from edgewise.io.tables import find_column, read_table
+from edgewise.io.text import absence
 
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _TISSUES = ("white_matter", "csf")
@@ -77,11 +79,11 @@ def load_strategy(spec: str) -> Strategy:
     path = Path(spec).expanduser()
     if path.suffix in (".yml", ".yaml"):
         raise UsageError(f"{path}: XCP-D's YAML files are not read. Give a file with one column name a line.")
-    if path.is_file() or path.is_symlink():
+    if os.path.lexists(path) and (absence(path) or not path.is_dir()):
         names = _listed_columns(path)
         return Strategy(f"these columns of fMRIPrep's confounds table: {', '.join(names)}", names)
     if path.suffix or len(path.parts) > 1:
-        raise MissingInputError(f"--nuisance-regressors: the file {path} does not exist.")
+        raise MissingInputError(f"--nuisance-regressors: {absence(path) or f'{path} is a folder.'}")
     close = get_close_matches(spec, PRESETS, 1)
     raise UsageError(
         f"--nuisance-regressors {spec!r} is neither a file nor a preset ({', '.join(PRESETS)})."

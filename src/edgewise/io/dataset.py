@@ -39,8 +39,8 @@ class Dataset:
 def find_dataset(folder: Path | str, *, validate: bool = True) -> Dataset:
     """The derivatives that `folder` is, or the only ones that it holds. fMRIPrep's go before XCP-D's."""
     given = Path(folder).expanduser().resolve()
-    if not given.exists():
-        raise MissingInputError(f"The input folder {given} does not exist.")
+    if reason := absence(given):
+        raise MissingInputError(f"The input folder {reason}")
     if not given.is_dir():
         raise InvalidDatasetError(f"{given} is a file. {_WANTED}")
     root, kind, notes = given, _kind(given), []

@@ -8,7 +8,7 @@ from edgewise._version import __version__
 from edgewise.errors import EdgewiseError, OutputError, UsageError
 from edgewise.io.atomic import exclusive, write_text
 from edgewise.io.run import Run
-from edgewise.io.text import read_json
+from edgewise.io.text import absence, read_json
 from edgewise.io.writers import write_json
 
 FORMAT_VERSION = 1
@@ -52,7 +52,7 @@ def check_output(output_dir: Path, fmri_dir: Path) -> None:
             f"{output_dir} is within a subject's input, which is never written. Choose another OUTPUT_DIR."
         )
     path = output_dir / DESCRIPTION
-    if not path.is_file():
+    if absence(path):
         return
     version = read_json(path).get(FORMAT_KEY)
     if not isinstance(version, int):

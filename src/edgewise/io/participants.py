@@ -2,6 +2,7 @@
 
 import difflib
 import hashlib
+import os
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -124,4 +125,4 @@ def read_participants(path: Path, known: Iterable[str] = ()) -> Participants:
 def default_participants_file(inputs: Sequence[Path], datasets: Sequence[str]) -> Path | None:
     """participants.tsv in the first of `inputs`, or else of `datasets`, that has one."""
     paths = (folder / "participants.tsv" for folder in chain(inputs, map(dataset_folder, datasets)))
-    return next((path for path in paths if path.is_file() or path.is_symlink()), None)
+    return next((path for path in paths if os.path.lexists(path)), None)

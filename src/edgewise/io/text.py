@@ -26,8 +26,11 @@ _log = logging.getLogger(__name__)
 
 def absence(path: Path) -> str | None:
     """Why a file has no content and what to do about it, or None where it is there."""
-    if path.exists():
-        return None
+    try:
+        if path.exists():
+            return None
+    except OSError as error:  # as within another user's folder
+        return f"{path} cannot be reached: {error.strerror}. Check the path and its permissions."
     if path.is_symlink():
         return f"{path} is a link without content. Fetch it, for example with `datalad get {path}`."
     return f"{path} does not exist."
