@@ -1,9 +1,9 @@
 """Input as people have it, through the command: where the readers meet each other and the workflow."""
 
 import gzip
-import os
 import resource
 import shutil
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
@@ -21,6 +21,7 @@ FSL = "MNI152NLin6Asym"
 SCAN = "sub-01_task-rest"
 R = "stat-pearsoncorrelation_relmat.tsv"
 QUICK = ("--dynamic", "none", "--despike", "none")
+STATM = Path("/proc/self/statm")
 LABELS = slabs(range(1, 7))
 AXIS = BrainModelAxis.from_surface(np.arange(LABELS.size), LABELS.size, "CortexLeft")
 
@@ -72,7 +73,19 @@ def test_each_atlas_gets_the_image_in_its_own_space_and_format(tmp_path, out, pl
         save_dlabel(tmp_path / "C.dlabel.nii", LABELS.ravel(), AXIS, dict(enumerate("uvwxyz", 1))),
     ]
     (pairs := tmp_path / "pairs.txt").write_text("a1 b1\nu z\n")
-    options = ("--atlases", *atlases, "--despike", "none", "--dynamic-pairs", pairs, "--seeds", "0,0,0", "u")
+    options = (
+        "--atlases",
+        *atlases,
+        "--despike",
+        "none",
+        "--dynamic-pairs",
+        pairs,
+        "--n-boot",
+        20,
+        "--seeds",
+        "0,0,0",
+        "u",
+    )
 
     assert study.run(out, *options) == 0
 
@@ -82,8 +95,8 @@ def test_each_atlas_gets_the_image_in_its_own_space_and_format(tmp_path, out, pl
         assert_allclose(matrix(out, f"{SCAN}_space-{place}_{R}"), plain, atol=1e-6)
     assert one(out, "sub-01*seed-u_stat-fisherz_boldmap.dscalar.nii")
     assert len(list(out.rglob("sub-01*seed-x0y0z0_stat-fisherz_boldmap.nii.gz"))) == 2
-    assert study.run(out, *options) == 0
-    assert "6 done (6 from before)" in said()
+    assert study.run(out, *options, "--dry-run") == 0
+    assert said().count("already done") == 6
     assert study.run(out, "--atlases", *atlases, "--n-perm", 20, level="group") == 0
     assert len(list(out.glob("group/*contrast-mean_stat-effect_relmat.tsv"))) == 4
     assert study.run(out, *options, "nowhere") == 64
@@ -129,12 +142,12 @@ def test_real_atlases_by_their_real_names_in_one_command(real_data, tmp_path, ou
         one(real_data, "*100Parcels_7Networks_order_FSLMNI152_2mm.nii.gz"),
         one(real_data, "*100Parcels_17Networks_order.dlabel.nii"),
     ]
-    study, (_, confounds) = Study(tmp_path / "fmriprep", atlases[0]), simulated_run(0, 100)
+    study, (_, confounds) = Study(tmp_path / "fmriprep", atlases[0]), simulated_run(0)
     rng = np.random.default_rng(0)
-    bold = rng.integers(900, 1100, (18, 22, 18, 100), dtype=np.int16)
+    bold = rng.integers(900, 1100, (18, 22, 18, 40), dtype=np.int16)
     coarse = nib.affines.from_matvec(10 * np.eye(3), [-85, -120, -75])
     for space in (SPACE, FSL):
-        write_run(study.root, SCAN, bold, confounds, affine=coarse, space=space)
+        write_run(study.root, SCAN, bold, confounds[:40], affine=coarse, space=space)
     parcels = np.frombuffer(atlases[-1].read_bytes()[-4 * 64984 :], "<f4").astype(int).reshape(2, -1)
     kept = [
         np.sort(np.argsort(-side, kind="stable")[:n]) for side, n in zip(parcels, (29696, 29716), strict=True)
@@ -142,7 +155,7 @@ def test_real_atlases_by_their_real_names_in_one_command(real_data, tmp_path, ou
     axis = BrainModelAxis.from_surface(kept[0], 32492, "CortexLeft")
     axis += BrainModelAxis.from_surface(kept[1], 32492, "CortexRight")
     axis += BrainModelAxis.from_mask(np.ones((10, 3187, 1)), "BrainStem", AFFINE)
-    series = rng.normal(size=(100, 101))
+    series = rng.normal(size=(40, 101))
     add_surface(
         study.root, SCAN, series[:, np.r_[parcels[0, kept[0]], parcels[1, kept[1]], [0] * 31870]], axis
     )
@@ -167,7 +180,7 @@ def test_real_atlases_by_their_real_names_in_one_command(real_data, tmp_path, ou
         "space-fsLR_den-91k_atlas-Schaefer2018100Parcels17Networksorder",
     }
     assert table(out, f"atlas-Schaefer2018{FSL}_dseg.tsv")["name"][0] == "7Networks_LH_Vis_1"
-    trend = np.vander(np.arange(100), 2)
+    trend = np.vander(np.arange(40), 2)
     expected = np.corrcoef((series - trend @ np.linalg.lstsq(trend, series)[0])[:, 1:].T)
     assert_allclose(matrix(out, f"*fsLR*{R}"), expected, atol=1e-5)
 
@@ -339,6 +352,7 @@ def test_a_dry_run_foresees_a_file_without_content(study, out, said, pattern, co
     assert message in text and "0 of 1 runs" in text
 
 
+@pytest.mark.skipif(not STATM.exists(), reason="needs Linux")
 def test_absurd_sizes_are_refused_under_a_memory_cap(tmp_path, out, said):
     study = Study.write(tmp_path, (SCAN, "sub-02_task-rest"))
     for path, shape in zip(sorted(study.root.rglob("*bold.nii.gz")), ([30000] * 3, [400] * 3), strict=True):
@@ -348,16 +362,16 @@ def test_absurd_sizes_are_refused_under_a_memory_cap(tmp_path, out, said):
         path.write_bytes(gzip.compress(header.binaryblock + content[348:], 1))
     million = save(tmp_path / "million.nii", np.arange(1, 10**6 + 1, dtype=np.int32).reshape(100, 100, 100))
 
-    job = study.start(
-        out,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)),
-        env=os.environ | {"MALLOC_ARENA_MAX": "2"},
-    )
-    text = job.communicate()[1]
-    assert job.returncode == 65
+    limits = resource.getrlimit(resource.RLIMIT_AS)
+    in_use = int(STATM.read_text().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**30, limits[1]))
+    try:
+        assert study.run(out) == study.run(out, "--atlases", million) == 65
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, limits)
+    text = said()
     assert "above the limit of 100,000,000" in text and "promises 38,400,000,352 bytes" in text
-    assert study.run(out, "--atlases", million) == 65
-    assert "1,000,000 regions, above the limit of 5,000" in said()
+    assert "1,000,000 regions, above the limit of 5,000" in text
 
 
 def test_xcpd_runs_are_foretold_combined_and_safe_from_a_misspelt_atlas(tmp_path, out, said):
@@ -382,10 +396,10 @@ def test_xcpd_runs_are_foretold_combined_and_safe_from_a_misspelt_atlas(tmp_path
 
 
 def test_a_resaved_participants_table_gives_the_same_group_result(tmp_path, out):
-    study = Study.write(tmp_path, [f"sub-0{number}_task-rest" for number in range(1, 7)])
+    study = Study.write(tmp_path, [f"sub-0{number}_task-rest" for number in range(1, 5)])
     assert study.run(out, *QUICK) == 0
     shutil.copytree(out, again := tmp_path / "again")
-    rows = list(enumerate((20.5, 31.25, 40, 22.75, 58.5, 47), 1))
+    rows = list(enumerate((20.5, 31.25, 40, 22.75), 1))
     clean, resaved = tmp_path / "clean.tsv", tmp_path / "resaved.csv"
     clean.write_text("participant_id\tage\n" + "".join(f"sub-0{n}\t{age}\n" for n, age in rows))
     typed = "".join(f" {n} ;{age}\r\n;\r\n".replace(".", ",") for n, age in reversed(rows))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from edgewise.errors import BadDataError
 from edgewise.io.atlases import load_atlas
 from edgewise.io.grids import SurfaceGrid
-from edgewise.io.pconn import pconn_image
+from edgewise.io.pconn import pconn_header, pconn_image
 from edgewise.io.seeds import load_seeds
 from tests.images import (
     AFFINE,
@@ -88,7 +88,7 @@ def test_a_dscalar_serves_as_maps_and_as_a_seed(tmp_path, dtseries):
 def test_a_pconn_holds_the_matrix_and_each_regions_greyordinates(tmp_path, dtseries, dlabel):
     matrix = np.arange(16.0).reshape(4, 4)
     matrix[3] = np.nan
-    image = pconn_image(matrix, load_atlas(str(dlabel), cifti=True), read(dtseries)[1])
+    image = pconn_image(matrix, pconn_header(load_atlas(str(dlabel), cifti=True), read(dtseries)[1]))
     image.to_filename(tmp_path / "a.pconn.nii")
     written = nib.load(tmp_path / "a.pconn.nii")
     parcels = written.header.get_axis(1)

@@ -6,7 +6,7 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.atlas_choice import atlas_for_run
-from edgewise.io.pconn import pconn_image
+from edgewise.io.pconn import pconn_header, pconn_image
 from edgewise.io.readers import read_matrix
 from edgewise.io.run import Run
 from edgewise.io.stage import Stage, Staged
@@ -34,11 +34,11 @@ class Pconn(Step):
         atlas = atlas_for_run(self.inputs.atlas, self.inputs.datasets, self.inputs.run)
         if atlas.kind != "labels":
             return
-        grid = load(self.inputs.voxels).grid
+        header = pconn_header(atlas, load(self.inputs.voxels).grid)
         for listing in self.inputs.matrices:
             for path in Staged.read(Path(listing)).files:
                 if path.name.endswith(_RELMAT):
                     tail = path.name.removeprefix(f"{stage.provenance.stem}_").removesuffix(_RELMAT)
                     sidecar = read_json(path.with_suffix(".json"))
-                    image = pconn_image(read_matrix(path)[0], atlas, grid)
+                    image = pconn_image(read_matrix(path)[0], header)
                     stage.image(f"{tail}_boldmap.pconn.nii", image, sidecar.pop("Description"), **sidecar)

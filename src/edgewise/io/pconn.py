@@ -2,19 +2,17 @@
 
 import nibabel as nib
 import numpy as np
-from nibabel.cifti2 import ParcelsAxis
+from nibabel.cifti2 import Cifti2Header, ParcelsAxis
 
 from edgewise.io.grids import Grid, SurfaceGrid
 from edgewise.io.parcellations.model import Atlas
 from edgewise.stats.arrays import Floats
 
-EXTENSION = ".pconn.nii"
 
-
-def parcels_axis(atlas: Atlas, grid: Grid) -> ParcelsAxis | None:
-    """Each region's usable greyordinates; None for volumes and for maps, whose regions are no parcels."""
+def pconn_header(atlas: Atlas, grid: Grid) -> Cifti2Header:
+    """Each region's usable greyordinates; one without any keeps its row. Slow, so share it among matrices."""
     if not isinstance(grid, SurfaceGrid) or atlas.kind != "labels":
-        return None
+        raise ValueError("A pconn needs a CIFTI run and an atlas of labels.")
     members, axis = atlas.shapes.members(grid).weights, grid.axis
     surface = axis.surface_mask
     voxels, vertices = [], []
@@ -29,17 +27,14 @@ def parcels_axis(atlas: Atlas, grid: Grid) -> ParcelsAxis | None:
     ragged = np.empty(len(voxels), dtype=object)
     for row, parcel in enumerate(voxels):
         ragged[row] = parcel
-    return ParcelsAxis(atlas.names, ragged, vertices, axis.affine, axis.volume_shape, axis.nvertices)
+    parcels = ParcelsAxis(atlas.names, ragged, vertices, axis.affine, axis.volume_shape, axis.nvertices)
+    return Cifti2Header.from_axes((parcels, parcels))
 
 
-def pconn_image(matrix: Floats, atlas: Atlas, grid: Grid) -> nib.Cifti2Image:
-    """A regions x regions matrix of a dlabel atlas. A region without usable greyordinates keeps its row."""
-    if (parcels := parcels_axis(atlas, grid)) is None:
-        raise ValueError("A pconn needs a CIFTI run and an atlas of labels.")
-    if np.shape(matrix) != (len(parcels),) * 2:
-        raise ValueError(
-            f"Expected {len(parcels)} x {len(parcels)} values, but the shape is {np.shape(matrix)}."
-        )
-    image = nib.Cifti2Image(np.asarray(matrix, dtype=np.float32), (parcels, parcels))
+def pconn_image(matrix: Floats, header: Cifti2Header) -> nib.Cifti2Image:
+    """A regions x regions matrix under a `pconn_header`."""
+    if np.shape(matrix) != (shape := header.matrix.get_data_shape()):
+        raise ValueError(f"Expected a matrix of shape {shape}, but it is {np.shape(matrix)}.")
+    image = nib.Cifti2Image(np.asarray(matrix, dtype=np.float32), header)
     image.nifti_header.set_intent("ConnParcels", name="ConnParcels")
     return image
