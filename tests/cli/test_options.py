@@ -15,7 +15,7 @@ from tests.images import SHAPE, save, slabs
 from tests.study import SPACE, Study, results, simulated_run, write_run
 
 XDF, TUKEY = "--methods xdf", "--methods xdf --xdf-regularisation tukey"
-MAXT, TASK, SEED = "--corrections maxt", "--task-glm --datasets {raw}", "--seeds 0,0,0"
+MAXT, TASK, SEED = "--corrections maxt --despike none", "--task-glm --datasets {raw}", "--seeds 0,0,0"
 ANY = "--participant-label 01 02"
 
 # An option's value, and the options that it needs beside it.
@@ -52,7 +52,7 @@ PARTICIPANT = {
     "roy_window": ("2", "--methods roy"),
     "random_seed": ("1", ""),
     "corrections": ("bonferroni", ""),
-    "alpha": ("0.9", ""),
+    "alpha": ("1e-20", ""),
     "n_boot": ("50", ""),
     "maxt_null": ("bootstrap", MAXT),
     "maxt_single_step": ("", MAXT),

@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from edgewise.errors import EdgewiseError
-from edgewise.interfaces.seed_maps import seeds_of
 from edgewise.io.events import find_events
 from edgewise.io.run import Run
+from edgewise.io.seeds import seeds_of
 from edgewise.settings import Settings
 
 _SMALL_BYTES = 2**23

@@ -3,24 +3,27 @@
 import errno
 import shutil
 import traceback
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-from nipype import Workflow
+from typing import TYPE_CHECKING
 
 from edgewise._version import __version__
 from edgewise.cli.identity import inputs_digest
 from edgewise.errors import EdgewiseError, OutputError, TooLittleDataError
 from edgewise.io.atlas_choice import AtlasChoice
 from edgewise.io.atomic import exclusive
+from edgewise.io.confounds import read_confounds
 from edgewise.io.publish import announce, finished, publish
+from edgewise.io.read_ahead import reading_ahead
 from edgewise.io.run import Run
 from edgewise.io.status import RunStatus
 from edgewise.io.writers import plain
 from edgewise.settings import Settings
-from edgewise.workflows.engine import execute, write_graph
-from edgewise.workflows.participant import init_joined_wf, init_run_wf, init_xcpd_wf
+
+# The workflows take seconds to import. A finished run is spared that, and reading ahead hides it.
+if TYPE_CHECKING:
+    from nipype import Workflow
 
 JOINED_OVER = ("run", "dir")
 
@@ -75,14 +78,17 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
     # The inputs and the version are in the folder's name, since nipype hashes neither.
     folder = work_dir / f"{job.source}_{wanted.inputs[:8]}{wanted.inputs[-8:]}_{__version__}"
     try:
-        workflow = _workflow(job, n_threads)
         if job.settings.running.write_graph:
-            write_graph(workflow, folder, output_dir / "logs" / f"{job.source}_graph.dot")
+            from edgewise.workflows.engine import write_graph
+
+            write_graph(_workflow(job, n_threads), folder, output_dir / "logs" / f"{job.source}_graph.dot")
         if earlier := finished(wanted, output_dir):
             return Outcome(earlier, reused=True)
-        with exclusive(folder):
+        with exclusive(folder), _reading(job, n_threads):
+            from edgewise.workflows.engine import execute
+
             announce(wanted, output_dir)
-            staged = execute(workflow, folder, job.settings.running)
+            staged = execute(_workflow(job, n_threads), folder, job.settings.running)
             return Outcome(publish(wanted, staged, output_dir))
     except Exception as error:
         return record_failure(wanted, error, output_dir)
@@ -107,7 +113,18 @@ def record_failure(wanted: RunStatus, error: Exception, output_dir: Path) -> Out
     return Outcome(status, error.exit_code, details="" if skipped else details)
 
 
-def _workflow(job: Job, n_threads: int) -> Workflow:
+def _reading(job: Job, n_threads: int) -> AbstractContextManager[None]:
+    """Read ahead where a CPU is spare, and where this process is sure to need the image."""
+    run, running = job.runs[0], job.settings.running
+    inflates = len(job.runs) == 1 and run.mask and run.bold.suffix == ".gz"
+    if inflates and run.confounds and n_threads > 1 and not (running.work_dir or running.use_plugin):
+        return reading_ahead(run, read_confounds(run.confounds, job.settings.denoising).kept)
+    return nullcontext()
+
+
+def _workflow(job: Job, n_threads: int) -> "Workflow":
+    from edgewise.workflows.participant import init_joined_wf, init_run_wf, init_xcpd_wf
+
     if len(job.runs) > 1:
         return init_joined_wf(job.source, job.runs, job.atlases, job.settings, n_threads)
     init = init_xcpd_wf if job.runs[0].series else init_run_wf

@@ -7,7 +7,6 @@ from dataclasses import replace
 from edgewise.cli.job import JOINED_OVER, Job
 from edgewise.cli.options import flag
 from edgewise.errors import EdgewiseError, UsageError
-from edgewise.interfaces.seed_maps import seeds_of
 from edgewise.io.atlas_choice import check_subject, choose_atlas
 from edgewise.io.atlas_labels import distinctly_labelled
 from edgewise.io.atlases import need_of
@@ -17,6 +16,7 @@ from edgewise.io.discovery import Discovery, find_runs
 from edgewise.io.listing import some
 from edgewise.io.pairs import check_pairs
 from edgewise.io.run import Run
+from edgewise.io.seeds import seeds_of
 from edgewise.settings import SECTIONS, VOXEL_SECTIONS, Settings
 from edgewise.settings.option import options_of
 

@@ -23,14 +23,13 @@ from edgewise.io.publish import withdraw
 from edgewise.io.status import read_statuses
 from edgewise.settings import Settings
 from edgewise.settings.running import Running
-from edgewise.workflows.engine import chosen_plugin
 
 _KILLED = "Its process was killed, most likely for lack of memory. Give the job more, or lower --nprocs."
 
 
 def participant_level(settings: Settings) -> int:
     """Analyse the selected runs. Returns the exit code."""
-    chosen_plugin(settings.running)
+    _plugin(settings.running)
     found = discover(settings)
     check_output(settings.output_dir, found.root)
     jobs = run_jobs(found.runs, settings)
@@ -64,13 +63,22 @@ def participant_level(settings: Settings) -> int:
 def share_out(running: Running, jobs: Sequence[Job]) -> tuple[Pool, int]:
     """The pool, and the threads of each of its workers. Their product is at most `--nprocs`."""
     nprocs, memory = running.nprocs or 1, running.mem_mb or 0
-    if chosen_plugin(running)[0].endswith("MultiProc"):
+    if _plugin(running).endswith("MultiProc"):
         return Pool(1, memory, 1), 1
     needed = megabytes(next((job for job in jobs if not job.error), jobs[0]))
     if needed > memory:
         log.warning("A run may need %.0f MB, and %d MB are allowed. Runs go one at a time.", needed, memory)
     n_workers = max(min(nprocs // (running.omp_nthreads or 1), len(jobs), int(memory // needed)), 1)
     return Pool(n_workers, memory, running.omp_nthreads or 1), running.omp_nthreads or nprocs // n_workers
+
+
+def _plugin(running: Running) -> str:
+    """The name of the engine that was asked for, checked before any work. Only that needs nipype here."""
+    if not running.use_plugin:
+        return ""
+    from edgewise.workflows.engine import chosen_plugin
+
+    return chosen_plugin(running)[0]
 
 
 def _run_all(jobs: Sequence[Job], pool: Pool, work_dir: Path, n_threads: int) -> list[Outcome]:

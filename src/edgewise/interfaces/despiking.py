@@ -8,7 +8,7 @@ from nipype.interfaces.base import traits
 from edgewise.errors import BadDataError
 from edgewise.interfaces.models import Voxels
 from edgewise.interfaces.step import Step, StepInputs
-from edgewise.io.bold import read_bold
+from edgewise.io.read_ahead import take_bold
 from edgewise.io.run import Run
 from edgewise.io.stage import Stage
 from edgewise.settings.wavelets import Wavelets
@@ -38,7 +38,9 @@ class Despike(Step):
 
     def compute(self, stage: Stage) -> Voxels:
         kept = np.array(self.inputs.kept, dtype=bool)
-        values, grid = read_bold(self.inputs.run, kept)
+        if self.inputs.settings.despike != "none":
+            despike(np.eye(64, dtype=np.float32))  # loads the kernels, while the image may still be inflating
+        values, grid = take_bold(self.inputs.run, kept)
         sample = np.linspace(0, grid.n_voxels - 1, min(_SAMPLE, grid.n_voxels)).astype(int)
         before = values[:, sample]
         result = self._despike(values, kept)

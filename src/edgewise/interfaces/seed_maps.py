@@ -13,7 +13,7 @@ from edgewise.interfaces.series_images import clean_voxels
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.grids import Grid
 from edgewise.io.run import Run
-from edgewise.io.seeds import Seed, load_seeds
+from edgewise.io.seeds import seeds_of
 from edgewise.io.smoothing import smooth
 from edgewise.io.stage import Stage
 from edgewise.settings.inference import Methods
@@ -152,19 +152,6 @@ class SeedMaps(Step):
             if method == methods.methods[0]:
                 writer.correlation(seed, test)
             writer.tests(seed, test, method, adjusted, multiplicity.alpha)
-
-
-def seeds_of(run: Run, maps: Maps, regions: Regions) -> list[Seed]:
-    """The seeds that the settings name, for a run's space. Cheap enough to check them before any work."""
-    space = run.entity("space") or "native"
-    return load_seeds(
-        maps.seeds,
-        regions.atlases,
-        regions.datasets,
-        space=space,
-        cifti=run.is_cifti,
-        radius=maps.seed_radius,
-    )
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 
@@ -66,11 +68,12 @@ def repetition_time(run: Run) -> tuple[float, tuple[str, ...]]:
     return sidecar, ()
 
 
-def read_bold(run: Run, kept: Bools) -> tuple[Floats, Grid]:
+def read_bold(run: Run, kept: Bools, abandon: Event | None = None) -> tuple[Floats, Grid]:
     """Read float32 input frames x usable voxels, and where those voxels lie.
 
     A voxel is usable if it is in the run's mask, and is finite and not constant over the `kept` frames.
     The other frames hold each voxel's mean over the kept ones, so what the file has there has no effect.
+    Another thread can set `abandon` to stop the reading of a volume early.
     """
     image, kept = open_nifti(run.bold), np.asarray(kept, dtype=bool)
     n_frames, n_elements = _size(image)
@@ -92,6 +95,8 @@ def read_bold(run: Run, kept: Bools) -> tuple[Floats, Grid]:
         masked, notes = _masked_voxels(image, run.mask, kept, n_elements)
         values = _allocate(n_frames, len(masked), run.bold)
         for frame, block in enumerate(image.blocks(n_elements)):
+            if abandon and abandon.is_set():
+                raise CancelledError
             if kept[frame]:
                 values[frame] = image.scaled(block.take(masked))
         values, usable = _keep_usable(values, kept, run.bold)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from edgewise.stats.arrays import Bools, Floats
 
 # Each subject has their own, so that no file in them fits another. "native" stands for no space entity.
@@ -88,3 +90,8 @@ class Confounds:
     censored: Bools
     dummy_scans: int
     notes: tuple[str, ...] = ()
+
+    @property
+    def kept(self) -> Bools:
+        """The frames that are neither dummy scans nor censored."""
+        return ~self.censored & (np.arange(len(self.censored)) >= self.dummy_scans)

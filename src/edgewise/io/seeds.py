@@ -19,6 +19,9 @@ from edgewise.io.parcellations import file_names
 from edgewise.io.parcellations.maps import MapFile, each_map
 from edgewise.io.parcellations.model import Atlas, RegionTable
 from edgewise.io.parcellations.spheres import DEFAULT_RADIUS, Spheres, read_spheres, sphere_atlas
+from edgewise.io.run import Run
+from edgewise.settings.maps import Maps
+from edgewise.settings.regions import Regions
 from edgewise.stats.arrays import Floats
 from edgewise.stats.regions import LeastSquares
 
@@ -78,6 +81,19 @@ class Seed:
                 "run's space and field of view."
             )
         return footprint.weights
+
+
+def seeds_of(run: Run, maps: Maps, regions: Regions) -> list[Seed]:
+    """The seeds that the settings name, for a run's space. Cheap enough to check them before any work."""
+    space = run.entity("space") or "native"
+    return load_seeds(
+        maps.seeds,
+        regions.atlases,
+        regions.datasets,
+        space=space,
+        cifti=run.is_cifti,
+        radius=maps.seed_radius,
+    )
 
 
 def load_seeds(

@@ -18,7 +18,7 @@ class Denoising:
     nuisance_regressors: str = option(
         "simple",
         "Confounds to regress out: simple (24 motion, white matter, CSF), simple_gsr, 24P, 27P, 36P, patel, "
-        "acompcor, acompcor_gsr, aroma, gsr_only, none, or a file of column names.",
+        "acompcor, acompcor_gsr, aroma, aroma_gsr, gsr_only, none, or a file of column names.",
         aliases=("-p",),
         metavar="PRESET",
     )

@@ -33,11 +33,12 @@ class Budget:
     remaining: float
 
     def __str__(self) -> str:
-        return (
+        text = (
             f"{self.frames} frames - {self.dummy} dummy - {self.band:.1f} outside the band - "
             f"{self.censored:.1f} censored - {self.regressors:.1f} regressors = "
             f"{self.remaining:.1f} degrees of freedom"
         )
+        return text.replace("-0.0 ", "0.0 ")
 
 
 @dataclass(frozen=True, eq=False)

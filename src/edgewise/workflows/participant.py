@@ -12,13 +12,14 @@ from edgewise.interfaces.planning import Planning
 from edgewise.interfaces.quality import Quality
 from edgewise.interfaces.region_series import Denoise, Join, XcpdSeries
 from edgewise.interfaces.scale_connectomes import ScaleConnectomes
-from edgewise.interfaces.seed_maps import SeedMaps, seeds_of
+from edgewise.interfaces.seed_maps import SeedMaps
 from edgewise.interfaces.series_images import SeriesImages
 from edgewise.interfaces.series_tables import REGIONS_TAIL, SERIES_TAIL
 from edgewise.interfaces.task_glm import TaskGlm
 from edgewise.io.atlas_choice import AtlasChoice
 from edgewise.io.description import source_uris
 from edgewise.io.run import Run
+from edgewise.io.seeds import seeds_of
 from edgewise.io.stage import Provenance
 from edgewise.io.status import run_folder
 from edgewise.settings import Settings

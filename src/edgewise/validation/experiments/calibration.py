@@ -150,7 +150,9 @@ def _figure(table: pd.DataFrame) -> Figure:
     level, tail, _ = panels = figure.subplots(1, 3)
     for axes, (measure, label) in zip(panels, _MEASURES.items(), strict=True):
         for method, (colour, marker) in _STYLES.items():
-            axes.scatter(table["dof"], table[f"{method}_{measure}"], 14, colour, marker, label=method)
+            axes.scatter(
+                table["dof"], table[f"{method}_{measure}"], s=14, c=colour, marker=marker, label=method
+            )
         axes.set(xscale="log", xlabel="degrees of freedom after denoising", ylabel=label)
     level.axhspan(4, 6, color="#009E73", alpha=0.15, linewidth=0, label="target")
     level.set(yscale="log", title="False positives")
