@@ -110,7 +110,9 @@ import logging
 from edgewise.cli.environment import prepare_environment
 prepare_environment()
 logging.basicConfig(level=logging.DEBUG)
-import edgewise.cli.group, edgewise.cli.participant, matplotlib.font_manager' 2>"$scratch/imports.log"
+import edgewise.cli.group, edgewise.cli.participant, edgewise.workflows.participant, matplotlib.font_manager' 2>"$scratch/imports.log"
 grep -q 'Using fontManager instance' "$scratch/imports.log" || fail "the list of fonts was made again"
 ! grep '^# code object from .*\.py$' "$scratch/imports.log" || fail "these modules have no bytecode"
+sha256sum Dockerfile requirements.lock workflows/container/install.sh src/edgewise/cli/{environment,precompile}.py \
+    >.ci/container.sha256
 echo "container: passed"
