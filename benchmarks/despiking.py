@@ -2,12 +2,11 @@
 
 import argparse
 import resource
-import time
 from functools import partial
 
 import numpy as np
 import pywt
-from measure import best_seconds
+from measure import cpu_seconds
 from scipy.ndimage import maximum_filter1d
 
 from edgewise.stats.denoiser import build_denoiser
@@ -17,7 +16,6 @@ from edgewise.stats.seed_map import seed_map
 from edgewise.stats.wavelet_bank import FilterBank
 
 N_FRAMES = 304  # twice this is a multiple of 2^5, as pywt.swt needs
-cpu_seconds = partial(best_seconds, repeats=2, clock=time.process_time)
 
 
 def baseline(x):

@@ -2,11 +2,9 @@
 
 import argparse
 import resource
-import time
 
 import numpy as np
-from measure import best_seconds
-from threadpoolctl import threadpool_limits
+from measure import cpu_seconds
 
 from edgewise.stats.denoise import denoise
 from edgewise.stats.dynamic.connectivity import dynamic_connectivity
@@ -57,15 +55,11 @@ def main():
             clean.series[:, :n_series], WINDOW, method, N_BOOT, 0, denoiser=clean.denoiser
         )
 
-    def seconds(work, repeats=3):
-        return best_seconds(work, repeats, time.process_time)
-
-    with threadpool_limits(1):
-        for n_networks in (7, 14):
-            print(f"{n_networks} networks: {seconds(lambda n=n_networks: follow(n)):.2f} s")
-        plain = seconds(lambda: plain_mlpb(clean.series[:, :2], rng))
-        vectorised = seconds(lambda: follow(5, "mlpb")) / 10
-        total = seconds(lambda: follow(n_regions), 1)
+    for n_networks in (7, 14):
+        print(f"{n_networks} networks: {cpu_seconds(lambda n=n_networks: follow(n)):.2f} s")
+    plain = cpu_seconds(lambda: plain_mlpb(clean.series[:, :2], rng))
+    vectorised = cpu_seconds(lambda: follow(5, "mlpb")) / 10
+    total = cpu_seconds(lambda: follow(n_regions), 1)
     n_pairs = n_regions * (n_regions - 1) // 2
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     print(f"sieve, {n_pairs} pairs x {N_FRAMES} frames x {N_BOOT} replicates, one thread: {total:.1f} s")

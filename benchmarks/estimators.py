@@ -2,11 +2,10 @@
 
 import argparse
 import sys
-import time
 from functools import partial
 
 import numpy as np
-from measure import best_seconds, run_command
+from measure import cpu_seconds, run_command
 
 from edgewise.stats.arrays import standardise
 from edgewise.stats.correlation import correlation_test
@@ -14,8 +13,6 @@ from edgewise.stats.estimator import Context
 from edgewise.stats.estimators.calibrated import Calibrated
 from edgewise.stats.estimators.xdf import Xdf
 from edgewise.validation.pipelines import Cell, Material, simulate_bold
-
-seconds = partial(best_seconds, clock=time.process_time)
 
 
 def cleaned(cell, n_series):
@@ -27,9 +24,9 @@ def cleaned(cell, n_series):
 def connectome(name, cell, n_regions):
     series, denoiser = cleaned(cell, n_regions)
     n_lags = Xdf(Context(denoiser.timeline, series)).describe(series).n_lags.max()
-    bare = seconds(lambda: [series[: len(series) - lag].T @ series[lag:] for lag in range(n_lags + 1)])
+    bare = cpu_seconds(lambda: [series[: len(series) - lag].T @ series[lag:] for lag in range(n_lags + 1)])
     xdf, calibrated = (
-        seconds(partial(correlation_test, series, method, denoiser=denoiser))
+        cpu_seconds(partial(correlation_test, series, method, denoiser=denoiser))
         for method in ("xdf", "calibrated")
     )
     print(
@@ -45,8 +42,8 @@ def seed_map(n_voxels):
     estimator = Calibrated(Context(denoiser.timeline, series, denoiser))
     seed = estimator.describe(series[:, :1])
     r = 0.99 * (series[:, :1].T @ series).astype(np.float64)
-    fit = seconds(lambda: estimator.describe(series))
-    whole = seconds(lambda: estimator.compare(r, seed, estimator.describe(series)))
+    fit = cpu_seconds(lambda: estimator.describe(series))
+    whole = cpu_seconds(lambda: estimator.compare(r, seed, estimator.describe(series)))
     print(
         f"A seed map of 300 frames: {1e6 * fit / n_voxels:.0f} µs a voxel to fit, "
         f"{1e6 * whole / n_voxels:.0f} in all"

@@ -43,7 +43,7 @@ def write_study(folder: Path, n_subjects: int, n_regions: int) -> None:
         "participant_id": [f"sub-{at:04}" for at in range(n_subjects)],
         "dx": rng.choice(["control", "patient"], n_subjects),
         "age": rng.integers(18, 70, n_subjects),
-        "sex": rng.choice(["F", "M"], n_subjects),
+        "sex": rng.permutation(np.resize(["F", "M"], n_subjects)),
     }
     pd.DataFrame(table).to_csv(folder.parent / "participants.tsv", sep="\t", index=False)
 
@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="10 and 100 subjects, 30 regions")
     parser.add_argument("--regions", type=int, default=400)
     parser.add_argument("--n-perm", type=int, default=5000)
-    parser.add_argument("--nprocs", type=int, default=1)
+    parser.add_argument("--nprocs", type=int, default=2)
     options = parser.parse_args()
     sizes, n_regions = ((10, 100), 30) if options.quick else ((100, 1000), options.regions)
     print(f"{n_regions} regions; dx + age + sex; the mean and dx, each with {options.n_perm} permutations")

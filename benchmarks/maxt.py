@@ -1,11 +1,10 @@
 """The cost of maxt replicates against their bare matrix products. Target: at most 5 with the default null."""
 
 import argparse
-import time
 from functools import partial
 
 import numpy as np
-from measure import best_seconds
+from measure import cpu_seconds
 
 from edgewise.stats.denoise import denoise
 from edgewise.stats.maxt import maxt_test
@@ -30,15 +29,14 @@ def main() -> None:
         for _ in range(n_boot):
             np.matmul(left.T, right, out=product)
 
-    seconds = partial(best_seconds, repeats=2, clock=time.process_time)
-    floor = seconds(bare)
+    floor = cpu_seconds(bare)
     print(f"{n_boot} products of {n_regions} regions x {n_frames} frames: {floor:.2f} CPU s")
     # A bootstrap replicate also needs its own products with A and, for the spectrum's fit, with A'.
     needed = {"phase": 1, "bootstrap": 1 + 2 * n_frames / n_regions}
     for null, multiple in needed.items():
         test = partial(maxt_test, cleaned.series, arguments.method, denoiser=cleaned.denoiser, null=null)
         test(n_boot=1)
-        taken = seconds(partial(test, n_boot=n_boot), repeats=1)
+        taken = cpu_seconds(partial(test, n_boot=n_boot), repeats=1)
         print(
             f"maxt, {arguments.method}, {null}: {taken:.2f} CPU s, {taken / floor:.1f} times these products, "
             f"{taken / floor / multiple:.1f} times all that its replicates need"

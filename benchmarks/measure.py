@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from threadpoolctl import threadpool_limits
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -16,22 +18,26 @@ class Cost:
     gigabytes: float
 
 
-def best_seconds(work: Callable[[], object], repeats: int = 3, clock=time.perf_counter) -> float:
+def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """The shortest of several runs, which leaves out compilation and other load."""
     spans = []
-    for _ in range(repeats):
-        start = clock()
-        work()
-        spans.append(clock() - start)
+    with threadpool_limits(1):  # idle BLAS threads spin, which would count as work
+        for _ in range(repeats):
+            start = time.process_time()
+            work()
+            spans.append(time.process_time() - start)
     return min(spans)
 
 
 def run_command(command: Sequence[object]) -> Cost:
     """Run a command to its end in a fresh process."""
     start = time.perf_counter()
-    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as process:
+        output = process.stdout.read().decode()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
+        raise SystemExit(f"{' '.join(process.args)} failed:\n{output}")
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)

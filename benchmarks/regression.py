@@ -2,10 +2,9 @@
 
 import argparse
 import resource
-import time
 
 import numpy as np
-from measure import best_seconds
+from measure import cpu_seconds
 
 from edgewise.stats.correlation import correlation_test
 from edgewise.stats.graph_growth import grow_graph
@@ -22,9 +21,7 @@ def regression(n_voxels: int, n_frames: int = 300) -> None:
     contrasts = {"first": np.eye(40)[0], "second": np.eye(40)[1], "both": np.eye(40)[:2]}
     print(f"Regression of {n_voxels} voxels x {n_frames} frames, 40 regressors, 3 contrasts")
     seconds = {
-        name: best_seconds(
-            lambda n=noise: regression_test(y, design, contrasts, noise=n), 1, time.process_time
-        )
+        name: cpu_seconds(lambda n=noise: regression_test(y, design, contrasts, noise=n), 1)
         for name, noise in (("uncorrected", [1]), ("ar1", "ar1"), ("oscillator", "oscillator"))
     }
     for name, spent in seconds.items():
@@ -40,10 +37,10 @@ def graphs(n_regions: int) -> None:
     weights = growth.at_density(0.3)
     print(f"Graph of {n_regions} regions at 30% density")
     for name in graph_measures(weights).nodes:
-        spent = best_seconds(lambda n=name: graph_measures(weights, measures=[n]), 2, time.process_time)
+        spent = cpu_seconds(lambda n=name: graph_measures(weights, measures=[n]), 2)
         print(f"  {name}: {spent:.3f} CPU s")
     for work in (growth.cost_efficient_density, growth.density_curve):
-        print(f"  {work.__name__}: {best_seconds(work, 1, time.process_time):.2f} CPU s")
+        print(f"  {work.__name__}: {cpu_seconds(work, 1):.2f} CPU s")
 
 
 def main() -> None:
