@@ -1,7 +1,4 @@
-"""Compiled shortest-path kernels on dense matrices of edge lengths, where infinity is no edge.
-
-Connectomes are small and dense, so the cubic loops, which vectorise, beat searches over adjacency lists.
-"""
+"""Compiled shortest-path kernels on dense matrices of edge lengths, where infinity is no edge."""
 
 import numpy as np
 from numba import njit
@@ -16,6 +13,7 @@ _TIE = 1e-12  # paths whose lengths differ by this share or less are equally sho
 def distances(lengths: Floats) -> Floats:
     """The length of the shortest path between each pair of nodes (Floyd and Warshall).
 
+    Connectomes are small and dense, so these cubic loops, which vectorise, beat searches from each node.
     The graph is undirected, so only the lower triangle is kept up, in rows padded to whole vectors.
     """
     n = len(lengths)
@@ -42,25 +40,39 @@ def distances(lengths: Floats) -> Floats:
 
 def betweenness(lengths: Floats, shortest: Floats) -> Floats:
     """For each node, the sum over ordered pairs of others of the share of shortest paths through it."""
-    return _brandes(lengths, shortest, np.argsort(shortest, axis=1), np.isfinite(shortest).sum(axis=1))
+    nodes, neighbours = np.nonzero(np.isfinite(lengths))
+    starts = np.searchsorted(nodes, np.arange(len(lengths) + 1))
+    edges = starts.astype(np.uint32), neighbours.astype(np.uint32), lengths[nodes, neighbours]
+    return _brandes(*edges, shortest, np.argsort(shortest, axis=1), np.isfinite(shortest).sum(axis=1))
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
-def _brandes(lengths: Floats, shortest: Floats, nearest_first: Ints, n_reached: Ints) -> Floats:
-    n = len(lengths)
+@njit(cache=True, nogil=True)
+def _brandes(
+    starts: Ints, neighbours: Ints, lengths: Floats, shortest: Floats, nearest_first: Ints, n_reached: Ints
+) -> Floats:
+    """The edges of node i are those from `starts[i]` up to `starts[i + 1]`."""
+    n = len(shortest)
     total = np.zeros(n)
+    previous, ends = (
+        np.empty_like(neighbours),
+        np.empty_like(starts),
+    )  # each node's last steps from the source
     for source in range(n):
         away, order = shortest[source], nearest_first[source, 1 : n_reached[source]]
         paths, dependency = np.zeros(n), np.zeros(n)  # the dependency is per shortest path
         paths[source] = 1.0
         for node in order:
-            limit, row, count = away[node] * (1 + _TIE), lengths[node], 0.0
-            for other in range(n):
-                count += paths[other] * (away[other] + row[other] <= limit)
+            limit, end = away[node] * (1 + _TIE), np.uint64(starts[node])
+            for edge in range(starts[node], starts[node + 1]):
+                previous[end] = neighbours[edge]
+                end += np.uint64(away[neighbours[edge]] + lengths[edge] <= limit)
+            ends[node], count = end, 0.0
+            for other in previous[starts[node] : ends[node]]:
+                count += paths[other]
             paths[node] = count
         for node in order[::-1]:
             total[node] += paths[node] * dependency[node]
-            limit, row, share = away[node] * (1 + _TIE), lengths[node], 1 / paths[node] + dependency[node]
-            for other in range(n):
-                dependency[other] += share * (away[other] + row[other] <= limit)
+            share = 1 / paths[node] + dependency[node]
+            for other in previous[starts[node] : ends[node]]:
+                dependency[other] += share
     return total
