@@ -7,6 +7,7 @@ theme:
 validation:
   anchors: warn
   omitted_files: warn
+exclude_docs: "*.py"
 nav:
   - Home: index.md
   - Using edgewise:
