@@ -107,7 +107,7 @@ one_subject no_cache --tmpfs /opt/edgewise/share --setenv HOME /nonexistent
 
 inside /opt/edgewise/bin/python -I -v -c '
 import logging
-from edgewise.cli.environment import prepare_environment
+from edgewise.runner.environment import prepare_environment
 prepare_environment()
 logging.basicConfig(level=logging.DEBUG)
 import edgewise.cli.group, edgewise.cli.participant, edgewise.workflows.participant, matplotlib.font_manager' 2>"$scratch/imports.log"

@@ -9,11 +9,11 @@ import pywt
 from measure import cpu_seconds
 from scipy.ndimage import maximum_filter1d
 
-from edgewise.stats.denoiser import build_denoiser
-from edgewise.stats.despike import despike
-from edgewise.stats.filters import butterworth
-from edgewise.stats.seed_map import seed_map
-from edgewise.stats.wavelet_bank import FilterBank
+from edgewise.stats.denoising.denoiser import build_denoiser
+from edgewise.stats.denoising.filters import butterworth
+from edgewise.stats.edges.seed_map import seed_map
+from edgewise.stats.wavelets.bank import FilterBank
+from edgewise.stats.wavelets.despike import despike
 
 N_FRAMES = 304  # twice this is a multiple of 2^5, as pywt.swt needs
 

@@ -6,7 +6,7 @@ import resource
 import numpy as np
 from measure import cpu_seconds
 
-from edgewise.stats.denoise import denoise
+from edgewise.stats.denoising.denoise import denoise
 from edgewise.stats.dynamic.connectivity import dynamic_connectivity
 from edgewise.validation.pipelines import simulate_bold
 

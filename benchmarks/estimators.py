@@ -8,8 +8,8 @@ import numpy as np
 from measure import cpu_seconds, run_command
 
 from edgewise.stats.arrays import standardise
-from edgewise.stats.correlation import correlation_test
-from edgewise.stats.estimator import Context
+from edgewise.stats.edges.correlation import correlation_test
+from edgewise.stats.edges.estimator import Context
 from edgewise.stats.estimators.calibrated import Calibrated
 from edgewise.stats.estimators.xdf import Xdf
 from edgewise.validation.pipelines import Cell, Material, simulate_bold

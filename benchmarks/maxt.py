@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from measure import cpu_seconds
 
-from edgewise.stats.denoise import denoise
-from edgewise.stats.maxt import maxt_test
+from edgewise.stats.denoising.denoise import denoise
+from edgewise.stats.multiplicity.maxt import maxt_test
 from edgewise.stats.simulate import simulate_ar
 
 

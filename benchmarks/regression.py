@@ -6,10 +6,10 @@ import resource
 import numpy as np
 from measure import cpu_seconds
 
-from edgewise.stats.correlation import correlation_test
-from edgewise.stats.graph_growth import grow_graph
-from edgewise.stats.graph_measures import graph_measures
-from edgewise.stats.regression import regression_test
+from edgewise.stats.edges.correlation import correlation_test
+from edgewise.stats.glm.regression import regression_test
+from edgewise.stats.graphs.growth import grow_graph
+from edgewise.stats.graphs.measures import graph_measures
 
 
 def regression(n_voxels: int, n_frames: int = 300) -> None:

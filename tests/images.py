@@ -4,9 +4,9 @@ import nibabel as nib
 import numpy as np
 from nibabel.cifti2 import LabelAxis, SeriesAxis
 
-from edgewise.io.bold import read_bold, read_header
-from edgewise.io.grids import VolumeGrid
-from edgewise.io.run import Run
+from edgewise.io.images.bold import read_bold, read_header
+from edgewise.io.images.grids import VolumeGrid
+from edgewise.io.inputs.run import Run
 from edgewise.stats.regions import region_means
 
 SHAPE = (6, 7, 5)

@@ -9,7 +9,7 @@ import pytest
 from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
-from edgewise.io.description import FORMAT_VERSION
+from edgewise.io.derivatives.description import FORMAT_VERSION
 from tests.every_output import write_every_output
 
 FOLDER = Path(__file__).parents[1] / "bids_app_spec"

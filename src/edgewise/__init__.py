@@ -5,4 +5,7 @@ Arrays are frames x series, and results are frozen dataclasses. Each name is imp
 
 import lazy_loader
 
+from edgewise import _moved
+
+_moved.install()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -135,7 +135,7 @@ def test_after_a_full_disk_the_same_command_finishes_alike(study, out, undisturb
             raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr("edgewise.io.publish.shutil.copyfile", copy_until_full)
+        patch.setattr("edgewise.io.derivatives.publish.shutil.copyfile", copy_until_full)
         assert study.run(out) == 73
     assert "No space left" in capsys.readouterr().err
     assert status(out)["Status"] == "failed"

@@ -12,7 +12,7 @@ import pytest
 import edgewise
 from edgewise.cli.main import main
 from edgewise.cli.parser import build_parser
-from edgewise.io.description import FORMAT_VERSION
+from edgewise.io.derivatives.description import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 INTERFACE = json.loads((HERE / "interface.json").read_text())

@@ -4,7 +4,7 @@ import pytest
 from edgewise.errors import UsageError
 from edgewise.settings.inference import Methods
 from edgewise.settings.option import options_of
-from edgewise.stats.correlation import correlation_test
+from edgewise.stats.edges.correlation import correlation_test
 from edgewise.stats.simulate import simulate_ar
 
 

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import NoReturn
 
-from edgewise.cli.environment import prepare_environment
 from edgewise.errors import EdgewiseError, UsageError
+from edgewise.runner.environment import prepare_environment
 
 log = logging.getLogger("edgewise")
 Main = Callable[[Sequence[str] | None], int]

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from edgewise.cli.job import Job
-from edgewise.cli.job_list import join_jobs
 from edgewise.errors import EdgewiseError, TooLittleDataError
-from edgewise.io.nifti import open_nifti
-from edgewise.io.plan import budget_without_image, plan_run
-from edgewise.io.publish import finished
+from edgewise.io.derivatives.publish import finished
+from edgewise.io.images.nifti import open_nifti
+from edgewise.planning.run.plan import budget_without_image, plan_run
+from edgewise.runner.job import Job
+from edgewise.runner.job_list import join_jobs
 
 
 def dry_run(jobs: Sequence[Job]) -> int:

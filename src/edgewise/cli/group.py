@@ -3,9 +3,9 @@
 from edgewise.cli.console import log
 from edgewise.cli.progress import open_log
 from edgewise.cli.reporting import report_group
-from edgewise.io.description import check_output
+from edgewise.io.derivatives.description import check_output
+from edgewise.runner.group import run_group
 from edgewise.settings import Settings
-from edgewise.workflows.group import run_group
 
 
 def group_level(settings: Settings) -> int:

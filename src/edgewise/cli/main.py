@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from edgewise.cli.console import exit_code, show
-from edgewise.cli.environment import limit_threads
 from edgewise.cli.parser import parse_settings
-from edgewise.cli.resources import with_allocation
+from edgewise.runner.environment import limit_threads
+from edgewise.runner.resources import with_allocation
 
 
 @exit_code

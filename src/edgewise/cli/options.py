@@ -1,4 +1,4 @@
-"""All sections' options in one table, and how their values read as words."""
+"""The command's arguments in one place, and how their values read as words."""
 
 from typing import Any
 
@@ -6,11 +6,15 @@ from edgewise.cli.console import suggestion
 from edgewise.settings import SECTIONS
 from edgewise.settings.option import Option, options_of
 
+DESCRIPTION = "Functional connectomes with calibrated per-edge p-values, from fMRIPrep or XCP-D derivatives."
+# The levels' names in the BIDS Apps execution specification.
+LEVEL_ALIASES = {"subject": "participant", "dataset": "group"}
+POSITIONALS = {
+    "fmri_dir": "The fMRIPrep or XCP-D derivatives. They are only read.",
+    "output_dir": "Where the results go.",
+    "analysis_level": "'participant' analyses each run; 'group' combines what that wrote to OUTPUT_DIR.",
+}
 OPTIONS = {name: option for section in SECTIONS.values() for name, option in options_of(section).items()}
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def parse_word(option: Option, word: str) -> Any:

@@ -8,26 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from edgewise._version import __version__
+from edgewise.cli.boutiques import descriptor_text
 from edgewise.cli.config_file import read_config
 from edgewise.cli.console import Parser, suggestion
-from edgewise.cli.options import OPTIONS, describe, flag, parse_word
+from edgewise.cli.options import DESCRIPTION, LEVEL_ALIASES, OPTIONS, POSITIONALS, describe, parse_word
 from edgewise.settings import LEVELS, SECTIONS, Settings
-from edgewise.settings.option import Option, options_of
-
-DESCRIPTION = "Functional connectomes with calibrated per-edge p-values, from fMRIPrep or XCP-D derivatives."
-# The levels' names in the BIDS Apps execution specification.
-LEVEL_ALIASES = {"subject": "participant", "dataset": "group"}
-POSITIONALS = {
-    "fmri_dir": "The fMRIPrep or XCP-D derivatives. They are only read.",
-    "output_dir": "Where the results go.",
-    "analysis_level": "'participant' analyses each run; 'group' combines what that wrote to OUTPUT_DIR.",
-}
+from edgewise.settings.option import Option, flag, options_of
 
 
 class _PrintDescriptor(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from edgewise.cli.boutiques import descriptor_text
-
         print(descriptor_text(), end="")
         parser.exit()
 

@@ -9,18 +9,18 @@ from pathlib import Path
 from edgewise._version import __version__
 from edgewise.cli.console import log
 from edgewise.cli.dry_run import dry_run
-from edgewise.cli.footprint import megabytes
-from edgewise.cli.job import Job, Outcome, record_failure, run_job
-from edgewise.cli.job_list import discover, join_jobs, run_jobs
-from edgewise.cli.pool import Pool
 from edgewise.cli.progress import open_log, progress, summarise, tell
 from edgewise.cli.reporting import report_subjects
 from edgewise.errors import EdgewiseError
-from edgewise.io.atlas_choice import describe_atlas
+from edgewise.io.atlases.choice import describe_atlas
 from edgewise.io.atomic import writing
-from edgewise.io.description import check_output, describe_dataset
-from edgewise.io.publish import withdraw
-from edgewise.io.status import read_statuses
+from edgewise.io.derivatives.description import check_output, describe_dataset
+from edgewise.io.derivatives.publish import withdraw
+from edgewise.io.derivatives.status import read_statuses
+from edgewise.runner.footprint import megabytes
+from edgewise.runner.job import Job, Outcome, record_failure, run_job
+from edgewise.runner.job_list import discover, join_jobs, run_jobs
+from edgewise.runner.pool import Pool
 from edgewise.settings import Settings
 from edgewise.settings.running import Running
 
@@ -76,7 +76,7 @@ def _plugin(running: Running) -> str:
     """The name of the engine that was asked for, checked before any work. Only that needs nipype here."""
     if not running.use_plugin:
         return ""
-    from edgewise.workflows.engine import chosen_plugin
+    from edgewise.runner.engine import chosen_plugin
 
     return chosen_plugin(running)[0]
 

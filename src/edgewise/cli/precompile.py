@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pkgutil import walk_packages
 
-from edgewise.cli.environment import SHIPPED_CACHES, cache_variables, cpu_targets
+from edgewise.runner.environment import SHIPPED_CACHES, cache_variables, cpu_targets
 
 
 def main() -> None:
@@ -20,9 +20,9 @@ def _call_kernels() -> None:
     """Call every numba kernel, with each type of argument that a run gives it."""
     import numpy as np
 
-    from edgewise.stats.despike import despike
-    from edgewise.stats.graph_measures import graph_measures
+    from edgewise.stats.graphs.measures import graph_measures
     from edgewise.stats.nonnegative import solve_nonnegative
+    from edgewise.stats.wavelets.despike import despike
 
     series = np.random.default_rng(0).standard_normal((100, 4))
     series[50] += 100

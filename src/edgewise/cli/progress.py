@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from edgewise.cli.console import log
-from edgewise.cli.job import Outcome
 from edgewise.errors import TooLittleDataError
 from edgewise.io.atomic import writing
+from edgewise.runner.job import Outcome
 
 
 class _LogFile(logging.FileHandler):

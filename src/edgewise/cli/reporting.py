@@ -5,16 +5,16 @@ from functools import partial
 from pathlib import Path
 
 from edgewise.cli.console import log
-from edgewise.cli.pool import Pool
 from edgewise.cli.progress import progress
 from edgewise.errors import NothingMatchedError
-from edgewise.io.description import check_output
-from edgewise.io.group_index import INDEX, group_folder
-from edgewise.io.query import bare_labels
-from edgewise.io.status import read_statuses
+from edgewise.io.derivatives.description import check_output
+from edgewise.io.derivatives.status import read_statuses
+from edgewise.io.inputs.query import bare_labels
+from edgewise.planning.group.index import INDEX, group_folder
 from edgewise.reports.citation import write_citation
-from edgewise.reports.group import write_group_report
-from edgewise.reports.subject import write_subject_report
+from edgewise.reports.group.page import write_group_report
+from edgewise.reports.subject.page import write_subject_report
+from edgewise.runner.pool import Pool
 from edgewise.settings import Settings
 
 

@@ -11,7 +11,7 @@ from edgewise.errors import BadDataError, UsageError
 from edgewise.settings import Settings
 
 if TYPE_CHECKING:
-    from edgewise.cli.job import Job
+    from edgewise.runner.job import Job
 
 HELP = """usage: edgewise-status FMRI_DIR OUTPUT_DIR [options]
 
@@ -44,8 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _runs_by_subject(settings: Settings) -> dict[str, list[tuple[str, str]]]:
-    from edgewise.cli.job_list import discover, join_jobs, run_jobs
-    from edgewise.io.description import check_output
+    from edgewise.io.derivatives.description import check_output
+    from edgewise.runner.job_list import discover, join_jobs, run_jobs
 
     found = discover(settings)
     check_output(settings.output_dir, found.root)
@@ -63,7 +63,7 @@ def _runs_by_subject(settings: Settings) -> dict[str, list[tuple[str, str]]]:
 
 def _fate(job: "Job") -> tuple[str, str]:
     """A run's state, and why."""
-    from edgewise.io.publish import finished
+    from edgewise.io.derivatives.publish import finished
 
     wanted, output_dir = job.status(), job.settings.output_dir
     try:

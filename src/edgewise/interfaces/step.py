@@ -8,7 +8,7 @@ from typing import Any
 from nipype import config
 from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, TraitedSpec, traits
 
-from edgewise.io.stage import Provenance, Stage
+from edgewise.io.derivatives.stage import Provenance, Stage
 
 FAILURE_FILE = "failure.pickle"
 

@@ -1,1 +1,1 @@
-"""Discovery, confounds, images, atlases, derivative names and writers."""
+"""Files: inputs, images, atlases, tables and derivatives."""

@@ -94,3 +94,8 @@ def _decode(content: bytes, path: Path) -> str:
             line,
         )
     return text
+
+
+def plain_text(text: str) -> str:
+    """The text with single spaces and ordinary forms of letters and signs, as names are compared."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgewise.io.atomic import exclusive, write_text
-from edgewise.io.status import RunStatus
+from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Text
-from edgewise.reports.group_results import current_results
+from edgewise.reports.group.results import current_results
 from edgewise.reports.methods.text import PERMISSION, methods_text
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from edgewise.io.readers import read_matrix, read_output_table
-from edgewise.io.status import RunStatus
+from edgewise.io.derivatives.readers import read_matrix, read_output_table
+from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.text import read_json
 from edgewise.reports.figures.matrices import Ordering
 from edgewise.stats.arrays import Floats

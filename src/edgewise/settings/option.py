@@ -62,3 +62,7 @@ class Number:
         if self.exclusive:
             return f"{noun} above {self.minimum:g} and below {self.maximum:g}"
         return f"{noun} from {self.minimum:g} to {self.maximum:g}"
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import signal, spatial
 
-from edgewise.io.atlases import UNASSIGNED, load_atlas
+from edgewise.io.atlases.lookup import UNASSIGNED, load_atlas
 from edgewise.io.atomic import atomic_path
-from edgewise.io.writers import write_json, write_table
+from edgewise.io.derivatives.writers import write_json, write_table
 from edgewise.stats.arrays import Floats, Ints
 
 ATLAS = "Seitzman300"

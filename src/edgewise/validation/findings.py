@@ -7,7 +7,7 @@ from pathlib import Path
 
 from edgewise._version import __version__
 from edgewise.io.atomic import atomic_path, write_text
-from edgewise.io.writers import MISSING, write_table
+from edgewise.io.derivatives.writers import MISSING, write_table
 from edgewise.validation.experiment import Conditions, Finding
 
 _STYLE = (

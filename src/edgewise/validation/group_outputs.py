@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from edgewise.io.bids_files import join_pairs
-from edgewise.io.status import RunStatus
-from edgewise.io.writers import write_matrix, write_table
+from edgewise.io.derivatives.status import RunStatus
+from edgewise.io.derivatives.writers import write_matrix, write_table
+from edgewise.io.inputs.bids_files import join_pairs
 from edgewise.stats.arrays import Floats
-from edgewise.stats.group_arrays import as_matrix
+from edgewise.stats.group.arrays import as_matrix
 
 
 def write_run(

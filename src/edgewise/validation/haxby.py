@@ -11,14 +11,14 @@ from nilearn.glm.first_level import FirstLevelModel
 from nilearn.maskers import NiftiMasker
 from scipy import stats
 
-from edgewise.io.events import read_events
-from edgewise.io.run import Confounds
-from edgewise.io.task_design import build_design
+from edgewise.io.inputs.run import Confounds
+from edgewise.io.tables.events import read_events
+from edgewise.planning.run.task_design import build_design
 from edgewise.settings.task_glm import TaskGlm
-from edgewise.stats.adjust import adjust_p
 from edgewise.stats.arrays import Bools, Floats
-from edgewise.stats.despike import despike
-from edgewise.stats.regression import regression_test
+from edgewise.stats.glm.regression import regression_test
+from edgewise.stats.multiplicity.adjust import adjust_p
+from edgewise.stats.wavelets.despike import despike
 from edgewise.validation.experiment import Finding
 
 _TR = 2.5

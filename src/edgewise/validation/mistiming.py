@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from edgewise.io.events import Events
-from edgewise.io.run import Confounds
-from edgewise.io.task_design import build_design
+from edgewise.io.inputs.run import Confounds
+from edgewise.io.tables.events import Events
+from edgewise.planning.run.task_design import build_design
 from edgewise.settings.task_glm import TaskGlm
-from edgewise.stats.regression import regression_test
+from edgewise.stats.glm.regression import regression_test
 from edgewise.stats.simulate import simulate_ar
 from edgewise.validation.experiment import Conditions, Finding
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgewise.stats.arrays import Floats, standardise
-from edgewise.stats.denoiser import Denoiser
-from edgewise.stats.estimator import Context
+from edgewise.stats.denoising.denoiser import Denoiser
+from edgewise.stats.edges.estimator import Context
 from edgewise.stats.estimators import estimator_class
 from edgewise.stats.timeline import Timeline
 

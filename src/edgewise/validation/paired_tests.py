@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from edgewise.stats.arrays import Floats, standardise
-from edgewise.stats.estimator import Context
+from edgewise.stats.edges.estimator import Context
 from edgewise.stats.estimators import estimator_class
 from edgewise.stats.timeline import Timeline
 

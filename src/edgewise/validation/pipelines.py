@@ -8,8 +8,8 @@ import numpy as np
 from scipy import signal
 
 from edgewise.stats.arrays import Floats, standardise
-from edgewise.stats.denoiser import Denoiser, build_denoiser
-from edgewise.stats.filters import Padding, butterworth
+from edgewise.stats.denoising.denoiser import Denoiser, build_denoiser
+from edgewise.stats.denoising.filters import Padding, butterworth
 from edgewise.validation.real_data import SIGNALS, load_confounds, load_hcp
 
 

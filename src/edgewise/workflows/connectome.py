@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from nipype import Node, Workflow
 
-from edgewise.interfaces.connectivity import Connectivity, Pearson
-from edgewise.interfaces.dynamic_tests import DynamicTests
-from edgewise.interfaces.dynamics import Dynamics
-from edgewise.interfaces.graphs import Graphs
-from edgewise.interfaces.multiplicity import Correction
-from edgewise.interfaces.series_tables import SeriesTables
-from edgewise.io.atlas_choice import AtlasChoice, node_table_name
-from edgewise.io.stage import Provenance
+from edgewise.interfaces.run.connectivity import Connectivity, Pearson
+from edgewise.interfaces.run.dynamic.bands import DynamicBands
+from edgewise.interfaces.run.dynamic.significance import DynamicTests
+from edgewise.interfaces.run.graphs import ThresholdGraphs
+from edgewise.interfaces.run.multiplicity import Correction
+from edgewise.interfaces.run.series_tables import SeriesTables
+from edgewise.io.atlases.choice import AtlasChoice, node_table_name
+from edgewise.io.derivatives.stage import Provenance
 from edgewise.settings import Settings
 from edgewise.workflows.wiring import add_step
 
@@ -66,7 +66,7 @@ def add_connectome(
             add_step(
                 workflow,
                 f"{prefix}_{method}_graphs",
-                Graphs,
+                ThresholdGraphs,
                 corrected.shaped_by(settings.graphs),
                 test=test,
                 adjusted=adjusted,
@@ -97,7 +97,7 @@ def add_dynamics(
     bands = add_step(
         workflow,
         f"{node_prefix(atlas)}_dynamics",
-        Dynamics,
+        DynamicBands,
         provenance,
         series=cleaned,
         settings=dynamics,

@@ -6,52 +6,52 @@ from typing import Any
 
 from nipype import Workflow
 
-from edgewise.interfaces.group_contrast import ContrastEdges, Permute
-from edgewise.interfaces.group_graphs import CompareGraphs, MeasureGraphs
-from edgewise.interfaces.group_stack import StackEdges
-from edgewise.interfaces.group_summaries import DescribeEdges, SummariseDynamics
-from edgewise.io.cohorts import Cohort
-from edgewise.io.contrasts import Contrast
-from edgewise.io.stage import Provenance
+from edgewise.interfaces.group.contrast import ContrastEdges, Permute
+from edgewise.interfaces.group.graphs import CompareGraphs, MeasureGraphs
+from edgewise.interfaces.group.stack import StackEdges
+from edgewise.interfaces.group.summaries import DescribeEdges, SummariseDynamics
+from edgewise.io.derivatives.stage import Provenance
+from edgewise.planning.group.analyses import Analysis
+from edgewise.planning.group.contrasts import Contrast
 from edgewise.settings import Settings
 from edgewise.settings.graphs import NAMED_THRESHOLDS
-from edgewise.stats.graph_measures import MEASURES
+from edgewise.stats.graphs.measures import MEASURES
 from edgewise.workflows.wiring import add_step
 
 # The others take up to twenty times as long, for every subject and threshold.
 _DEFAULT_MEASURES = ("clustering", "global_efficiency", "strength", "weighted_clustering")
 
 
-def contrast_prefix(cohort: Cohort, contrast: Contrast) -> str:
-    return f"{cohort.stem}_contrast-{contrast.name}"
+def contrast_prefix(analysis: Analysis, contrast: Contrast) -> str:
+    return f"{analysis.stem}_contrast-{contrast.name}"
 
 
-def init_group_wf(cohort: Cohort, contrasts: Sequence[Contrast], settings: Settings) -> Workflow:
-    """Stack the cohort's connectomes once; then describe them, and test each contrast on edges and graphs."""
-    workflow = Workflow(f"group_{cohort.stem.replace('+', '--')}")
+def init_group_wf(analysis: Analysis, contrasts: Sequence[Contrast], settings: Settings) -> Workflow:
+    """Stack the connectomes once; then describe them, and test each contrast on edges and graphs."""
+    workflow = Workflow(f"group_{analysis.stem.replace('+', '--')}")
     group, alpha, corrections = settings.group, settings.multiplicity.alpha, settings.multiplicity.corrections
     n_threads = settings.running.omp_nthreads or settings.running.nprocs or 1
     # Subjects' own edges are tested from their Z alone, which max-T cannot be.
     within = {"correction": next((name for name in corrections if name != "maxt"), "holm"), "alpha": alpha}
     add = partial(add_step, workflow)
-    unnamed, described = Provenance(cohort.stem), _provenance(cohort, settings)
+    unnamed, described = Provenance(analysis.stem), _provenance(analysis, settings)
 
-    stack = add("stack", StackEdges, unnamed, cohort=cohort)
-    if not cohort.paired:
-        add("describe", DescribeEdges, described, cohort=cohort, stack=stack, **within)
-        if any(member.dynamic_runs for member in cohort.members):
-            add("dynamics", SummariseDynamics, described, cohort=cohort, alpha=alpha)
+    stack = add("stack", StackEdges, unnamed, analysis=analysis)
+    if not analysis.paired:
+        add("describe", DescribeEdges, described, analysis=analysis, stack=stack, **within)
+        if any(member.dynamic_runs for member in analysis.members):
+            add("dynamics", SummariseDynamics, described, analysis=analysis, alpha=alpha)
     graphs = None
     if settings.graphs.thresholds:
         options = _graph_options(settings) | within | {"rows": list(contrasts[0].rows)}
-        graphs = add("graphs", MeasureGraphs, unnamed, cohort=cohort, stack=stack, **options)
+        graphs = add("graphs", MeasureGraphs, unnamed, analysis=analysis, stack=stack, **options)
     draws = {
         "n_perm": group.n_perm,
         "nbs_threshold": group.nbs_threshold,
         "random_seed": settings.methods.random_seed,
     }
     for number, contrast in enumerate(contrasts):
-        name, provenance = contrast.name.replace("+", "--"), _provenance(cohort, settings, contrast)
+        name, provenance = contrast.name.replace("+", "--"), _provenance(analysis, settings, contrast)
         model = {"stack": stack, "contrast": contrast}
         permutation = add(f"permute_{name}", Permute, unnamed, **model, **draws) if group.n_perm else None
         level = {"corrections": list(corrections), "alpha": alpha}
@@ -59,15 +59,15 @@ def init_group_wf(cohort: Cohort, contrasts: Sequence[Contrast], settings: Setti
             f"edges_{name}",
             ContrastEdges,
             provenance,
-            cohort=cohort,
+            analysis=analysis,
             permutation=permutation,
             **model,
             **level,
         )
         if graphs:
             # The first contrast is the mean, and a measure's mean is not zero under any null.
-            tested = {"contrast": contrast, "tests_zero": bool(number or cohort.paired)}
-            add(f"graphs_{name}", CompareGraphs, provenance, cohort=cohort, graphs=graphs, **tested)
+            tested = {"contrast": contrast, "tests_zero": bool(number or analysis.paired)}
+            add(f"graphs_{name}", CompareGraphs, provenance, analysis=analysis, graphs=graphs, **tested)
     for node in map(workflow.get_node, workflow.list_node_names()):
         if hasattr(node.inputs, "n_threads"):
             node.inputs.n_threads = node.n_procs = n_threads
@@ -84,21 +84,21 @@ def _graph_options(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _provenance(cohort: Cohort, settings: Settings, contrast: Contrast | None = None) -> Provenance:
+def _provenance(analysis: Analysis, settings: Settings, contrast: Contrast | None = None) -> Provenance:
     facts: dict[str, Any] = {
-        "Method": cohort.method,
-        "AtlasChecksum": cohort.checksum,
-        "NodeFiles": (f"bids::atlas-{cohort.atlas}_dseg.tsv",),
-        "ParticipantSettings": cohort.settings,
+        "Method": analysis.method,
+        "AtlasChecksum": analysis.checksum,
+        "NodeFiles": (f"bids::atlas-{analysis.atlas}_dseg.tsv",),
+        "ParticipantSettings": analysis.settings,
     }
     sections = (settings.group, settings.multiplicity)
     if contrast is None:
-        return Provenance(cohort.stem, cohort.sources(), sections, tuple(facts.items()))
+        return Provenance(analysis.stem, analysis.sources(), sections, tuple(facts.items()))
     facts |= {
         "Contrast": contrast.meaning,
         "ContrastWeights": dict(zip(contrast.columns, contrast.weights, strict=True)),
         "RandomSeed": settings.methods.random_seed,
     }
     return Provenance(
-        contrast_prefix(cohort, contrast), cohort.sources(contrast.rows), sections, tuple(facts.items())
+        contrast_prefix(analysis, contrast), analysis.sources(contrast.rows), sections, tuple(facts.items())
     )

@@ -5,23 +5,23 @@ from pathlib import Path
 
 from nipype import Node, Workflow
 
-from edgewise.interfaces.despiking import Despike
-from edgewise.interfaces.extraction import Extraction
-from edgewise.interfaces.pconn import Pconn
-from edgewise.interfaces.planning import Planning
-from edgewise.interfaces.quality import Quality
-from edgewise.interfaces.region_series import Denoise, Join, XcpdSeries
-from edgewise.interfaces.scale_connectomes import ScaleConnectomes
-from edgewise.interfaces.seed_maps import SeedMaps
-from edgewise.interfaces.series_images import SeriesImages
-from edgewise.interfaces.series_tables import REGIONS_TAIL, SERIES_TAIL
-from edgewise.interfaces.task_glm import TaskGlm
-from edgewise.io.atlas_choice import AtlasChoice
-from edgewise.io.description import source_uris
-from edgewise.io.run import Run
-from edgewise.io.seeds import seeds_of
-from edgewise.io.stage import Provenance
-from edgewise.io.status import run_folder
+from edgewise.interfaces.run.despiking import Despike
+from edgewise.interfaces.run.extraction import Extraction
+from edgewise.interfaces.run.maps.seed_maps import SeedMaps
+from edgewise.interfaces.run.maps.series_images import SeriesImages
+from edgewise.interfaces.run.maps.task_glm import TaskMaps
+from edgewise.interfaces.run.pconn import Pconn
+from edgewise.interfaces.run.planning import Planning
+from edgewise.interfaces.run.quality import Quality
+from edgewise.interfaces.run.region_series import Denoise, Join, XcpdSeries
+from edgewise.interfaces.run.scale_connectomes import ScaleConnectomes
+from edgewise.interfaces.run.series_tables import REGIONS_TAIL, SERIES_TAIL
+from edgewise.io.atlases.choice import AtlasChoice
+from edgewise.io.atlases.seeds import seeds_of
+from edgewise.io.derivatives.description import source_uris
+from edgewise.io.derivatives.stage import Provenance
+from edgewise.io.derivatives.status import run_folder
+from edgewise.io.inputs.run import Run
 from edgewise.settings import Settings
 from edgewise.workflows.connectome import add_connectome, add_dynamics, atlas_provenance, node_prefix
 from edgewise.workflows.wiring import Output, add_step
@@ -199,7 +199,7 @@ def _add_maps(
         add_step(
             workflow,
             "task_glm",
-            TaskGlm,
+            TaskMaps,
             provenance.shaped_by(settings.task_glm, multiplicity),
             run=run,
             settings=settings.task_glm,

@@ -6,7 +6,7 @@ from typing import Any
 from nipype import Merge, Node, Workflow
 
 from edgewise.interfaces.step import Step
-from edgewise.io.stage import Provenance
+from edgewise.io.derivatives.stage import Provenance
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse, stats
 
-from edgewise.stats.denoiser import build_denoiser
-from edgewise.stats.despike import despike
+from edgewise.stats.denoising.denoiser import build_denoiser
 from edgewise.stats.dynamic.df_windows import df_windows
 from edgewise.stats.dynamic.window_significance import window_test
 from edgewise.stats.dynamic.windows import sliding_windows
 from edgewise.stats.timeline import Timeline
-from edgewise.stats.wavelet_filter import wavelet_band
+from edgewise.stats.wavelets.band import wavelet_band
+from edgewise.stats.wavelets.despike import despike
 from edgewise.validation.changing_pairs import changing_pairs
 
 

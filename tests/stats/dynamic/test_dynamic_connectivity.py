@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.denoiser import Denoiser, build_denoiser
+from edgewise.stats.denoising.denoiser import Denoiser, build_denoiser
 from edgewise.stats.dynamic import sieve
 from edgewise.stats.dynamic.connectivity import CURVES, SUMMARIES, dynamic_connectivity
 from edgewise.stats.dynamic.curves import Layout, fisher_z

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edgewise.stats.correlation import correlation_test
+from edgewise.stats.edges.correlation import correlation_test
 from edgewise.stats.simulate import simulate_series
 
 LAGS = np.arange(120)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from edgewise.stats.arrays import standardise
-from edgewise.stats.correlation import correlation_test
-from edgewise.stats.estimator import Context
+from edgewise.stats.edges.correlation import correlation_test
+from edgewise.stats.edges.estimator import Context
 from edgewise.stats.estimators import estimator_class
 from edgewise.stats.simulate import simulate_ar, simulate_series
 from edgewise.stats.timeline import Timeline

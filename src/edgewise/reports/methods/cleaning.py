@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from edgewise.io.confound_presets import PRESETS
+from edgewise.io.tables.confound_presets import PRESETS
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.wording import counted, listed

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 
-from edgewise.io.group_index import Result
+from edgewise.planning.group.index import Result
 from edgewise.reports.methods.inference import corrections
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.wording import listed

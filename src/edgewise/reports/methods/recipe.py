@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from edgewise.io.status import RunStatus
+from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.text import read_json
 from edgewise.reports.outputs import Outputs, methods_in
 

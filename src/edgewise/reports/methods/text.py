@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
-from edgewise.io.group_index import Result
-from edgewise.io.status import RunStatus
+from edgewise.io.derivatives.status import RunStatus
+from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Block, Chapter, Section, Text, guarded
 from edgewise.reports.methods import cleaning, dynamics, group, inference, maps
 from edgewise.reports.methods.recipe import recipes

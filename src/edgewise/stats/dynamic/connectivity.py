@@ -10,13 +10,13 @@ from scipy import special
 
 from edgewise.errors import TooLittleDataError
 from edgewise.stats.arrays import Floats, Ints, Seed, standardise, varies
-from edgewise.stats.correlation import kept_frames
-from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.dynamic.curves import Layout, fisher_z
 from edgewise.stats.dynamic.mlpb import mlpb_replicates, quantile_band
 from edgewise.stats.dynamic.null_model import NullModel
 from edgewise.stats.dynamic.sieve import Spread, null_spread
 from edgewise.stats.dynamic.windows import MIN_FRAMES, Windows, sliding_windows
+from edgewise.stats.edges.correlation import kept_frames
 from edgewise.stats.timeline import Timeline
 
 METHODS = ("sieve", "mlpb", "fisher")

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from edgewise.stats.arrays import Floats, Ints, varies
-from edgewise.stats.correlation import kept_frames
-from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.dynamic.windows import Windows, row_ranges, sliding_windows
+from edgewise.stats.edges.correlation import kept_frames
 from edgewise.stats.timeline import Timeline
-from edgewise.stats.wavelet_df import scale_shares
+from edgewise.stats.wavelets.df import scale_shares
 
 _VOXELS_AT_ONCE = 8192
 

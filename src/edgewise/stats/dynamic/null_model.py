@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from edgewise.stats.arrays import Floats, Ints
-from edgewise.stats.spectrum_model import RunSpectra
+from edgewise.stats.edges.spectrum_model import RunSpectra
 from edgewise.stats.timeline import Timeline
 
 _RESOLUTION = (16, 2.0)  # the most knots in a spectrum, and their least spacing in cycles a run

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from edgewise.stats.arrays import Floats, Ints, standardise, varies
-from edgewise.stats.correlation import LARGEST_R, kept_frames
-from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.dynamic.connectivity import checked_pairs
 from edgewise.stats.dynamic.df_windows import DfWindows
+from edgewise.stats.edges.correlation import LARGEST_R, kept_frames
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from edgewise.stats.estimator import Estimator
+    from edgewise.stats.edges.estimator import Estimator
 
 
 def available_methods() -> tuple[str, ...]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from edgewise.stats.arrays import Floats, standardise
-from edgewise.stats.estimator import Context
+from edgewise.stats.edges.estimator import Context
+from edgewise.stats.edges.sized_estimator import SizedEstimator
 from edgewise.stats.estimators.b35 import Bartlett
 from edgewise.stats.simulate import simulate_ar
-from edgewise.stats.sized_estimator import SizedEstimator
 
 # Fixed, not the number of regions, so that a small atlas is tested as precisely as a large one.
 N_SIMULATED = 300

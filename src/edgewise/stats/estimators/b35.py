@@ -3,8 +3,8 @@
 import numpy as np
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.bartlett_sum import unbroken_autocorrelation
-from edgewise.stats.sized_estimator import SizedEstimator
+from edgewise.stats.edges.bartlett_sum import unbroken_autocorrelation
+from edgewise.stats.edges.sized_estimator import SizedEstimator
 
 
 class Bartlett(SizedEstimator[Floats]):

@@ -1,6 +1,6 @@
 """Bayley and Hammersley (1946): n = N / (1 + 2 Σ (1 - k/N) a_k b_k), over lags up to N/5."""
 
-from edgewise.stats.estimator import Context
+from edgewise.stats.edges.estimator import Context
 from edgewise.stats.estimators.q47 import Quenouille
 
 

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.coherence import Bands, split_bands, variance_ratio
-from edgewise.stats.denoising_traces import find_traces
-from edgewise.stats.estimator import Context, EdgeStatistics
-from edgewise.stats.sized_estimator import SizedEstimator
-from edgewise.stats.spectrum_model import SHARP, SpectrumModel
+from edgewise.stats.denoising.traces import find_traces
+from edgewise.stats.edges.estimator import Context, EdgeStatistics
+from edgewise.stats.edges.sized_estimator import SizedEstimator
+from edgewise.stats.edges.spectrum_model import SHARP, SpectrumModel
+from edgewise.stats.edges.variance_ratio import Bands, split_bands, variance_ratio
 from edgewise.stats.tails import t_to_z_p
 from edgewise.stats.timeline import Timeline
 

@@ -1,9 +1,9 @@
 """Global Quenouille: `q47` with the run's mean autocorrelation for both series of every pair."""
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.estimator import Context
+from edgewise.stats.edges.estimator import Context
+from edgewise.stats.edges.sized_estimator import SizedEstimator
 from edgewise.stats.estimators.q47 import Quenouille
-from edgewise.stats.sized_estimator import SizedEstimator
 
 
 class GlobalQuenouille(SizedEstimator[None]):

@@ -1,7 +1,7 @@
 """Fisher's test, which takes frames as independent: n = N - 3."""
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.sized_estimator import SizedEstimator
+from edgewise.stats.edges.sized_estimator import SizedEstimator
 
 
 class Naive(SizedEstimator[None]):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from edgewise.stats.arrays import Floats, Ints
-from edgewise.stats.bartlett_sum import bartlett_size
-from edgewise.stats.estimator import Context
-from edgewise.stats.oscillators import fitted_lags, nearest, oscillator_grid
-from edgewise.stats.sized_estimator import SizedEstimator
+from edgewise.stats.edges.bartlett_sum import bartlett_size
+from edgewise.stats.edges.estimator import Context
+from edgewise.stats.edges.sized_estimator import SizedEstimator
+from edgewise.stats.glm.oscillators import fitted_lags, nearest, oscillator_grid
 
 
 class Oscillator(SizedEstimator[Ints]):

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.estimator import Context, EdgeStatistics, Estimator
-from edgewise.stats.lagged import Lagged, gap_weights, lagged_sum
+from edgewise.stats.edges.estimator import Context, EdgeStatistics, Estimator
+from edgewise.stats.edges.lagged import Lagged, gap_weights, lagged_sum
 
 
 class Roy(Estimator[Lagged]):

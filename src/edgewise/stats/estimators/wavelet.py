@@ -3,8 +3,8 @@
 import numpy as np
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.sized_estimator import SizedEstimator
-from edgewise.stats.wavelet_df import df_in_use
+from edgewise.stats.edges.sized_estimator import SizedEstimator
+from edgewise.stats.wavelets.df import df_in_use
 
 
 class Wavelet(SizedEstimator[Floats]):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.estimator import Context, EdgeStatistics, Estimator
-from edgewise.stats.lagged import Lagged, gap_weights, lagged_sum
-from edgewise.stats.sample_size import fisher_test
+from edgewise.stats.edges.estimator import Context, EdgeStatistics, Estimator
+from edgewise.stats.edges.lagged import Lagged, gap_weights, lagged_sum
+from edgewise.stats.edges.sample_size import fisher_test
 
 REGULARISATIONS = ("adaptive", "truncate", "tukey", "parzen", "none")
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from scipy import special, stats
 
 from edgewise.stats.arrays import Floats, standardise
-from edgewise.stats.correlation import correlation_test
-from edgewise.stats.estimator import Context
+from edgewise.stats.edges.correlation import correlation_test
+from edgewise.stats.edges.estimator import Context
 from edgewise.stats.estimators import estimator_class
 from edgewise.stats.simulate import simulate_series
 from edgewise.stats.timeline import Timeline

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from edgewise.errors import TooLittleDataError
 from edgewise.stats.arrays import Floats, varies
-from edgewise.stats.denoiser import MIN_DOF
-from edgewise.stats.filters import butterworth
+from edgewise.stats.denoising.denoiser import MIN_DOF
+from edgewise.stats.denoising.filters import butterworth
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.null_rates import PLANTED_R, null_rates
 from edgewise.validation.pipelines import Cell, Material

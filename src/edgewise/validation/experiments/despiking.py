@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from edgewise.stats.arrays import Floats, standardise
-from edgewise.stats.correlation import correlation_test
-from edgewise.stats.denoiser import build_denoiser
-from edgewise.stats.despike import despike
-from edgewise.stats.filters import butterworth
-from edgewise.stats.modwt import modwt
+from edgewise.stats.denoising.denoiser import build_denoiser
+from edgewise.stats.denoising.filters import butterworth
+from edgewise.stats.edges.correlation import correlation_test
 from edgewise.stats.simulate import simulate_ar
+from edgewise.stats.wavelets.despike import despike
+from edgewise.stats.wavelets.modwt import modwt
 from edgewise.validation.artefacts import HARD_SPIKES, KINDS, artefact
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.pipelines import Cell, Material, simulate_bold

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.adjust import adjust_p
 from edgewise.stats.arrays import Bools, Floats, Ints, standardise, varies
-from edgewise.stats.denoiser import Denoiser
+from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.dynamic.connectivity import DynamicConnectivity, dynamic_connectivity
+from edgewise.stats.multiplicity.adjust import adjust_p
 from edgewise.stats.simulate import simulate_ar
 from edgewise.validation.changing_pairs import changing_pairs, sine
 from edgewise.validation.experiment import Conditions, Finding

@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from edgewise.stats.arrays import Floats, Ints
-from edgewise.stats.denoiser import Denoiser, build_denoiser
-from edgewise.stats.despike import Despiked, despike
+from edgewise.stats.denoising.denoiser import Denoiser, build_denoiser
 from edgewise.stats.dynamic.df_windows import df_windows
 from edgewise.stats.dynamic.window_significance import window_test
 from edgewise.stats.dynamic.windows import Windows, sliding_windows
-from edgewise.stats.wavelet_filter import wavelet_band
+from edgewise.stats.wavelets.band import wavelet_band
+from edgewise.stats.wavelets.despike import Despiked, despike
 from edgewise.validation.changing_pairs import changing_pairs
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.pipelines import Cell, Material, simulate_bold

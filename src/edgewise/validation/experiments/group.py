@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from edgewise.io.tables import numbers, read_table
+from edgewise.io.tables.reader import numbers, read_table
 from edgewise.stats.arrays import Floats
-from edgewise.stats.correlation import correlation_test
-from edgewise.stats.group_permutation import group_permutation_test
-from edgewise.stats.mixed_effects import mixed_effects
+from edgewise.stats.edges.correlation import correlation_test
+from edgewise.stats.group.mixed_effects import mixed_effects
+from edgewise.stats.group.permutation import group_permutation_test
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.real_data import load_hcp, load_series
 

@@ -9,8 +9,8 @@ from scipy import fft, linalg
 
 from edgewise.errors import TooLittleDataError
 from edgewise.stats.arrays import Floats, standardise
-from edgewise.stats.denoiser import Denoiser
-from edgewise.stats.estimator import Context, Estimator
+from edgewise.stats.denoising.denoiser import Denoiser
+from edgewise.stats.edges.estimator import Context, Estimator
 from edgewise.stats.estimators import estimator_class
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.pipelines import Cell, Material

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import ndimage, special
 
-from edgewise.stats.adjust import adjust_p
 from edgewise.stats.arrays import Bools, Floats, standardise
-from edgewise.stats.denoiser import Denoiser
-from edgewise.stats.maxt import MaxT, maxt_test
-from edgewise.stats.replicate_extremes import adjusted_p
+from edgewise.stats.denoising.denoiser import Denoiser
+from edgewise.stats.multiplicity.adjust import adjust_p
+from edgewise.stats.multiplicity.maxt import MaxT, maxt_test
+from edgewise.stats.multiplicity.replicate_extremes import adjusted_p
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.pipelines import Cell, Material, simulate_bold
 

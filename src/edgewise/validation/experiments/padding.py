@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from edgewise.stats.filters import Padding
+from edgewise.stats.denoising.filters import Padding
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.null_rates import PLANTED_R, null_rates
 from edgewise.validation.pipelines import Cell, Material

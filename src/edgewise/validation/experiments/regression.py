@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.despike import despike
-from edgewise.stats.linear_model import LinearModel
-from edgewise.stats.oscillators import Oscillators, closed_form_df
-from edgewise.stats.regression import regression_test
-from edgewise.stats.regression_traces import RegressionTraces
+from edgewise.stats.glm.linear_model import LinearModel
+from edgewise.stats.glm.oscillators import Oscillators, closed_form_df
+from edgewise.stats.glm.regression import regression_test
+from edgewise.stats.glm.traces import RegressionTraces
 from edgewise.stats.simulate import simulate_series
+from edgewise.stats.wavelets.despike import despike
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.haxby import visual_response
 from edgewise.validation.mistiming import mistimed_responses

@@ -5,15 +5,15 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from edgewise.stats.adjust import adjust_p
 from edgewise.stats.arrays import Floats
-from edgewise.stats.correlation import correlation_test
-from edgewise.stats.denoiser import Denoiser, build_denoiser
-from edgewise.stats.despike import despike
-from edgewise.stats.seed_map import seed_map
-from edgewise.stats.surrogates import phase_randomise
-from edgewise.stats.wavelet_df import df_in_use
-from edgewise.stats.wavelet_filter import wavelet_band
+from edgewise.stats.denoising.denoiser import Denoiser, build_denoiser
+from edgewise.stats.edges.correlation import correlation_test
+from edgewise.stats.edges.seed_map import seed_map
+from edgewise.stats.multiplicity.adjust import adjust_p
+from edgewise.stats.multiplicity.surrogates import phase_randomise
+from edgewise.stats.wavelets.band import wavelet_band
+from edgewise.stats.wavelets.despike import despike
+from edgewise.stats.wavelets.df import df_in_use
 from edgewise.validation.experiment import Conditions, Finding
 from edgewise.validation.pipelines import Cell, Material, regressors
 

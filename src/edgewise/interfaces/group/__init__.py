@@ -1,0 +1,1 @@
+"""The nodes of a group analysis's graph."""

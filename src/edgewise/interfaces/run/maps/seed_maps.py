@@ -1,0 +1,190 @@
+"""The node that maps each seed's connectivity with every voxel."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from nipype.interfaces.base import File, traits
+
+from edgewise.errors import BadDataError
+from edgewise.interfaces.run.maps.series_images import clean_voxels
+from edgewise.interfaces.run.models import Plan, Voxels
+from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.atlases.seeds import seeds_of
+from edgewise.io.derivatives.stage import Stage
+from edgewise.io.images.grids import Grid
+from edgewise.io.images.smoothing import smooth
+from edgewise.io.inputs.run import Run
+from edgewise.settings.inference import Methods
+from edgewise.settings.maps import Maps
+from edgewise.settings.multiplicity import Multiplicity
+from edgewise.settings.regions import Regions
+from edgewise.stats.arrays import Floats, varies
+from edgewise.stats.denoising.denoiser import Denoiser
+from edgewise.stats.edges.seed_map import SeedMap, seed_map
+from edgewise.stats.multiplicity.adjust import adjust_p
+from edgewise.stats.multiplicity.maxt import maxt_test
+from edgewise.stats.wavelets.df import df_in_use
+
+_SEEDS_AT_ONCE = 16
+_DF_BLOCK = 2000
+
+
+class SeedMapsInputs(StepInputs):
+    run = traits.Instance(Run, mandatory=True)
+    voxels = File(exists=True, mandatory=True, desc="Voxels")
+    plan = File(exists=True, mandatory=True, desc="Plan")
+    maps = traits.Instance(Maps, mandatory=True)
+    methods = traits.Instance(Methods, mandatory=True)
+    multiplicity = traits.Instance(Multiplicity, mandatory=True)
+    regions = traits.Instance(Regions, mandatory=True)
+    wavelet_scales = traits.List(traits.Int, usedefault=True)
+    seed_files = traits.List(
+        File(exists=True), desc="the seeds' sources, so that editing one reruns the node"
+    )
+    n_threads = traits.Int(1, usedefault=True, nohash=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    """A seed in one run: its cleaned series, its df at each scale, and its sidecar fields."""
+
+    label: str
+    series: Floats
+    df: Floats
+    facts: dict[str, Any]
+
+
+class SeedMaps(Step):
+    """Writes r for each seed, and Z, p, corrected p and the thresholded r for each seed and method."""
+
+    input_spec = SeedMapsInputs
+
+    def compute(self, stage: Stage) -> None:
+        voxels: Voxels = load(self.inputs.voxels)
+        plan: Plan = load(self.inputs.plan)
+        seeds = self._place(voxels, plan.denoiser, stage)
+        table = plan.denoiser.timeline.expand(np.column_stack([seed.series for seed in seeds]))
+        description = "Each seed's cleaned series, unsmoothed."
+        stage.table(
+            "desc-seeds_timeseries.tsv", pd.DataFrame(table, columns=[s.label for s in seeds]), description
+        )
+
+        cleaned = clean_voxels(voxels.load(), plan.denoiser)
+        if self.inputs.maps.smoothing:
+            smooth(cleaned, voxels.grid, self.inputs.maps.smoothing, out=cleaned)
+        for method in self.inputs.methods.methods:
+            df = self._df(voxels.df, cleaned, plan.denoiser) if method == "wavelet" else None
+            for start in range(0, len(seeds), _SEEDS_AT_ONCE):
+                batch = seeds[start : start + _SEEDS_AT_ONCE]
+                self._map(batch, cleaned, df, method, plan.denoiser, _Writer(stage, voxels.grid))
+
+    def _place(self, voxels: Voxels, denoiser: Denoiser, stage: Stage) -> list[_Placed]:
+        """The seeds that the run covers. The others are noted, and it is an error if there are no more."""
+        values, least = voxels.load(), self.inputs.regions.min_coverage
+        placed, missed = [], []
+        for seed in seeds_of(self.inputs.run, self.inputs.maps, self.inputs.regions):
+            footprint = seed.footprint(voxels.grid)
+            members = np.flatnonzero(footprint.weights)
+            series = denoiser.apply((values[:, members] @ footprint.weights[members].astype(float))[:, None])
+            if not footprint.coverage or footprint.coverage < least:
+                reason = f"usable voxels cover {footprint.coverage:.0%} of it (--min-coverage is {least:g})"
+            elif not varies(series)[0]:
+                reason = "denoising leaves nothing of its series"
+            else:
+                facts = {
+                    "Seed": seed.description,
+                    "SeedCentre": seed.centre,
+                    "SeedCoverage": footprint.coverage,
+                }
+                placed.append(_Placed(seed.label, series[:, 0], voxels.df @ footprint.shares, facts))
+                continue
+            missed.append(f"The seed {seed.label}, {seed.description}, has no map: {reason}.")
+        for note in missed:
+            stage.note(note)
+        if not placed:
+            raise BadDataError(
+                f"{self.inputs.run.bold} holds none of the seeds. {' '.join(missed[:3])} Check that they "
+                "are in the run's space and field of view."
+            )
+        return placed
+
+    def _df(self, df: Floats, series: Floats, denoiser: Denoiser) -> Floats:
+        blocks = (np.s_[:, start : start + _DF_BLOCK] for start in range(0, series.shape[1], _DF_BLOCK))
+        scales = self.inputs.wavelet_scales
+        return np.concatenate([df_in_use(df[at], scales, series[at], denoiser.timeline) for at in blocks])
+
+    def _map(
+        self,
+        seeds: list[_Placed],
+        cleaned: Floats,
+        df: Floats | None,
+        method: str,
+        denoiser: Denoiser,
+        writer: "_Writer",
+    ) -> None:
+        methods, multiplicity = self.inputs.methods, self.inputs.multiplicity
+        series = np.column_stack([seed.series for seed in seeds])
+        seed_df = None if df is None else self._df(np.column_stack([s.df for s in seeds]), series, denoiser)
+        shared: dict[str, Any] = {
+            "denoiser": denoiser,
+            "df": df,
+            "rng": methods.random_seed,
+            "n_threads": self.inputs.n_threads,
+        }
+        shared |= methods.options(method)
+        found = seed_map(series, cleaned, method, seed_df=seed_df, **shared)
+        for row, seed in enumerate(seeds):
+            test = SeedMap(found.r[row], found.variance[row], found.edf[row], found.z[row], found.p[row])
+            adjusted = {}
+            for correction in multiplicity.corrections:
+                if correction == "maxt":
+                    own: dict[str, Any] = {
+                        "seed": seed.series,
+                        "seed_df": None if seed_df is None else seed_df[row],
+                    }
+                    adjusted[correction] = maxt_test(
+                        cleaned, method, **own, **shared, **multiplicity.maxt_options()
+                    ).p
+                else:
+                    adjusted[correction] = adjust_p(test.p, correction)
+            if method == methods.methods[0]:
+                writer.correlation(seed, test)
+            writer.tests(seed, test, method, adjusted, multiplicity.alpha)
+
+
+@dataclass(frozen=True)
+class _Writer:
+    stage: Stage
+    grid: Grid
+
+    def correlation(self, seed: _Placed, test: SeedMap) -> None:
+        self._image(seed, "stat-pearsoncorrelation", test.r, "Pearson's correlation with the seed.")
+        self._image(seed, "stat-fisherz", test.fisher_z, "atanh of the correlation with the seed.")
+
+    def tests(
+        self, seed: _Placed, test: SeedMap, method: str, adjusted: dict[str, Floats], alpha: float
+    ) -> None:
+        correction, p = next(iter(adjusted.items()))
+        maps = {
+            "variance": (test.variance, "The variance of Fisher's z."),
+            "edf": (test.edf, "The number of independent frames that would give the same test."),
+            "z": (test.z, "The signed normal statistic."),
+            "p": (test.p, "Two-sided p-values, uncorrected."),
+            **{f"p{name}": (values, f"P-values adjusted by {name}.") for name, values in adjusted.items()},
+            "thresholded": (np.where(p <= alpha, test.r, 0), f"r where p{correction} <= {alpha:g}, else 0."),
+        }
+        counts = {"VoxelsTested": np.isfinite(p).sum(), "VoxelsSignificant": (p <= alpha).sum()}
+        for stat, (values, description) in maps.items():
+            # float32 would flush p under 1e-45 to zero, and zeros outside the mask would seem significant.
+            layout = {"fill": np.nan, "dtype": np.float64} if stat.startswith("p") else {}
+            facts = {"Method": method, "Correction": correction, **counts}
+            self._image(seed, f"stat-{stat}_desc-{method}", values, description, facts, **layout)
+
+    def _image(
+        self, seed: _Placed, middle: str, values: Floats, text: str, facts: Any = (), **layout: Any
+    ) -> None:
+        image = self.grid.to_image(values, [seed.label], **layout)
+        tail = f"seed-{seed.label}_{middle}_boldmap{self.grid.extension}"
+        self.stage.image(tail, image, text, **seed.facts, **dict(facts))

@@ -1,0 +1,133 @@
+"""The node that tests each voxel's response to a run's events."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import File, traits
+
+from edgewise.interfaces.run.models import Plan, Voxels
+from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.derivatives.stage import Stage
+from edgewise.io.images.grids import Grid
+from edgewise.io.images.smoothing import smooth
+from edgewise.io.inputs.run import Run
+from edgewise.io.tables.events import find_events, read_events
+from edgewise.planning.run.task_design import build_design, choose_contrasts, start_time
+from edgewise.settings import task_glm as task_settings
+from edgewise.settings.multiplicity import Multiplicity
+from edgewise.stats.arrays import Floats
+from edgewise.stats.glm.regression import ContrastTest, RegressionTest, regression_test
+from edgewise.stats.multiplicity.adjust import adjust_p
+
+_DESCRIPTIONS = {
+    "effect": "The contrast's value in the image's units, one map a row of the contrast.",
+    "variance": "The variance of the effect.",
+    "F": "The F statistic.",
+    "df": "The effective degrees of freedom of F: the effect's, then the error's.",
+    "z": "Z: signed and two-sided for a contrast of one row, else from the upper tail of F.",
+    "p": "The uncorrected p-value.",
+    "thresholded": "Z where the first correction's p-value is at most alpha, and zero elsewhere.",
+    "a0": "The share of the noise that is not white: a0 in a0 exp(a1 k) cos(a2 k).",
+    "a1": "The decay of the noise's autocorrelation, per frame: a1 in a0 exp(a1 k) cos(a2 k).",
+    "a2": "The frequency of the noise, in radians a frame: a2 in a0 exp(a1 k) cos(a2 k).",
+    "edf": "The effective degrees of freedom of the residuals.",
+}
+
+
+class TaskMapsInputs(StepInputs):
+    voxels = File(exists=True, mandatory=True, desc="Voxels")
+    plan = File(exists=True, mandatory=True, desc="Plan")
+    run = traits.Instance(Run, mandatory=True)
+    settings = traits.Instance(task_settings.TaskGlm, mandatory=True)
+    multiplicity = traits.Instance(Multiplicity, mandatory=True)
+    datasets = traits.List(traits.Str, usedefault=True)
+    smoothing = traits.Float(0.0, usedefault=True, desc="FWHM in mm")
+    n_threads = traits.Int(1, usedefault=True, nohash=True)
+
+
+class TaskMaps(Step):
+    """Writes the design, each contrast's maps and the noise maps, or a note where the run has no events."""
+
+    input_spec = TaskMapsInputs
+    _always_run = True  # the events are found here, so nipype's hash cannot tell that they were edited
+
+    def compute(self, stage: Stage) -> None:
+        settings, run = self.inputs.settings, self.inputs.run
+        path = find_events(run, self.inputs.datasets)
+        events = read_events(path, settings.task_column) if path else None
+        if events is None or not events.conditions:
+            stage.note("The run has no events, so it has no task regression.")
+            return
+        plan: Plan = load(self.inputs.plan)
+        voxels: Voxels = load(self.inputs.voxels)
+        kept, start = plan.denoiser.timeline.kept, start_time(run, plan.tr, settings.slice_time_ref)
+        design = build_design(events, plan.confounds, kept, plan.tr, start, settings)
+        for note in (*events.notes, *design.notes):
+            stage.note(note)
+        if not design.conditions:
+            return
+        contrasts, notes = choose_contrasts(design, settings.task_contrasts)
+        values = voxels.load()
+        if self.inputs.smoothing:
+            values = smooth(values, voxels.grid, self.inputs.smoothing)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            result = regression_test(
+                values,
+                design.table,
+                contrasts,
+                noise=settings.task_noise,
+                inference=None if settings.task_inference == "averaged" else settings.task_inference,
+                censored=~kept,
+                n_threads=self.inputs.n_threads,
+            )
+        del values
+        if "maxt" in self.inputs.multiplicity.corrections:
+            notes.append("The task regression has no maxt; holm controls its family-wise error instead.")
+        for note in (*notes, *(str(w.message) for w in caught if w.category is UserWarning)):
+            stage.note(note)
+
+        facts = {"EventsFile": events.path.resolve(), "StartTime": start, "Inference": result.inference}
+        description = "The task regression's design, one row an input frame; n/a where dropped or censored."
+        stage.table("desc-task_designmatrix.tsv", design.table, description, **facts)
+        _write_noise(stage, voxels.grid, result, facts)
+        for label, test in result.contrasts.items():
+            weights = [
+                {c: w for c, w in zip(design.table, row, strict=True) if w} for row in contrasts[label]
+            ]
+            self._write_contrast(stage, voxels.grid, label, test, facts | {"ContrastWeights": weights})
+
+    def _write_contrast(
+        self, stage: Stage, grid: Grid, label: str, test: ContrastTest, facts: dict[str, Any]
+    ) -> None:
+        multiplicity = self.inputs.multiplicity
+        corrections = dict.fromkeys("holm" if name == "maxt" else name for name in multiplicity.corrections)
+        adjusted = {f"p{name}": adjust_p(test.p, name) for name in corrections}
+        significant = next(iter(adjusted.values())) <= multiplicity.alpha
+        facts = facts | {"VoxelsTested": np.isfinite(test.p).sum(), "VoxelsSignificant": significant.sum()}
+        maps: dict[str, Floats | None] = {
+            "effect": test.effect if len(test.effect) > 1 else test.effect[0],
+            "variance": test.variance,
+            "F": test.f,
+            "df": np.array([test.df_effect, test.df_error]),
+            "z": test.z,
+            "p": test.p,
+            **adjusted,
+            "thresholded": np.where(significant, test.z, 0),
+        }
+        for stat, values in maps.items():
+            if values is None:
+                continue
+            if stat == "p" or stat in adjusted:
+                image = grid.to_image(values, fill=np.nan, dtype=np.float64)
+            else:
+                image = grid.to_image(values, ["effect", "error"] if stat == "df" else None)
+            description = _DESCRIPTIONS.get(stat, f"The p-value, adjusted over the voxels by {stat[1:]}.")
+            stage.image(f"contrast-{label}_stat-{stat}_statmap{grid.extension}", image, description, **facts)
+
+
+def _write_noise(stage: Stage, grid: Grid, result: RegressionTest, facts: dict[str, Any]) -> None:
+    for stat in ("a0", "a1", "a2", "edf"):
+        image = grid.to_image(getattr(result, stat))
+        stage.image(f"stat-{stat}_desc-noise_statmap{grid.extension}", image, _DESCRIPTIONS[stat], **facts)

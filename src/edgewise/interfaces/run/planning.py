@@ -1,0 +1,51 @@
+"""The node that reads a run's confounds and builds its denoising operator."""
+
+import pandas as pd
+from nipype.interfaces.base import traits
+
+from edgewise.interfaces.step import Step, StepInputs, StepOutputs
+from edgewise.io.derivatives.stage import Stage
+from edgewise.io.inputs.run import Run
+from edgewise.planning.run.plan import Plan, plan_run
+from edgewise.settings.denoising import Denoising
+from edgewise.settings.wavelets import Wavelets
+
+
+class PlanningInputs(StepInputs):
+    run = traits.Instance(Run, mandatory=True)
+    denoising = traits.Instance(Denoising, mandatory=True)
+    wavelets = traits.Instance(Wavelets, mandatory=True)
+    tables = traits.Bool(True, usedefault=True, desc="stage the design and the outliers")
+
+
+class PlanningOutputs(StepOutputs):
+    kept = traits.List(traits.Bool, desc="by value, so that other regressors do not rerun the despiking")
+    dummy_scans = traits.Int()
+
+
+class Planning(Step):
+    """Returns the `Plan`, and stages the design and the outliers."""
+
+    input_spec = PlanningInputs
+    output_spec = PlanningOutputs
+
+    def compute(self, stage: Stage) -> Plan:
+        plan = plan_run(self.inputs.run, self.inputs.denoising, self.inputs.wavelets)
+        confounds, kept = plan.confounds, plan.denoiser.timeline.kept
+        self._results.update(kept=kept.tolist(), dummy_scans=int(confounds.dummy_scans))
+        if not self.inputs.tables:
+            return plan
+        stage.note(*plan.notes)
+        if confounds.names:
+            design = pd.DataFrame(confounds.values, columns=list(confounds.names))
+            stage.table(
+                "design.tsv", design, "The nuisance regressors before filtering, one row an input frame."
+            )
+        outliers = {
+            "framewise_displacement": confounds.censored,
+            "dummy_scan": [frame < confounds.dummy_scans for frame in range(len(kept))],
+        }
+        stage.table(
+            "outliers.tsv", pd.DataFrame(outliers, dtype=int), "1 where a frame is left out, by reason."
+        )
+        return plan

@@ -1,0 +1,1 @@
+"""The kinds of atlas and seed, and where they are found. `lookup` is the way in."""

@@ -1,0 +1,177 @@
+"""Atlases by name, in BIDS atlas datasets and TemplateFlow."""
+
+import os
+import re
+import sys
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+from edgewise.errors import MissingInputError, UsageError
+from edgewise.io.atlases import file_names
+from edgewise.io.inputs.dataset_folder import dataset_folder
+from edgewise.io.listing import some
+
+_ATLAS_FILE = re.compile(r"(^|_)atlas-.*_(dseg|probseg)(\.dlabel|\.dscalar)?\.nii(\.gz)?$")
+_SKIPPED_FOLDERS = ("sub-", ".", "code", "derivatives", "sourcedata")
+_SHORT_NAMES = (
+    (re.compile(r"Schaefer2018(\d+)Parcels7Networks"), r"Schaefer\1"),
+    (re.compile(r"Schaefer2018(\d+)Parcels17Networks"), r"Schaefer\1x17"),
+    (re.compile(r"DiFuMo(\d+)dimensions"), r"DiFuMo\1"),
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An atlas file. One of TemplateFlow's may be absent or an empty placeholder."""
+
+    path: Path
+    in_templateflow: bool = False
+
+    @property
+    def family(self) -> str:
+        return file_names.entities(self.path).get("atlas", "")
+
+    @property
+    def is_maps(self) -> bool:
+        return "_probseg" in self.path.name
+
+    @property
+    def full_name(self) -> str:
+        """The `atlas-` label, followed by those that tell its versions apart, such as `desc-`."""
+        found = file_names.entities(self.path)
+        versions = (label for key, label in found.items() if key not in {"atlas", *file_names.SAMPLING})
+        return file_names.safe_label(self.family + "".join(versions))
+
+    @property
+    def name(self) -> str:
+        name = self.full_name
+        return next((form.sub(short, name) for form, short in _SHORT_NAMES if form.fullmatch(name)), name)
+
+
+def entries(datasets: Sequence[str]) -> Iterator[list[Entry]]:
+    """The atlas files of each dataset, then TemplateFlow's."""
+    for dataset in datasets:
+        yield [Entry(path) for path in _atlas_files(dataset_folder(dataset))]
+    home = _templateflow_home()
+    yield [Entry(path, True) for path in sorted({*_atlas_files(home), *_templateflow_index(home)})]
+
+
+def named(name: str, datasets: Sequence[str]) -> list[Entry]:
+    """Every file of the atlas with this name, from the first place that has it."""
+    key = file_names.safe_label(name).casefold()
+    for place in entries(datasets):
+        # Where an atlas comes as both labels and maps, its name means the labels.
+        labelled = {entry.family for entry in place if not entry.is_maps}
+        offered = [entry for entry in place if not (entry.is_maps and entry.family in labelled)]
+        if found := [e for e in offered if key in (e.name.casefold(), e.full_name.casefold())]:
+            return found
+        family = [entry for entry in offered if key == entry.family.casefold()]
+        if len(versions := sorted({entry.name for entry in family})) > 1:
+            raise UsageError(f"The atlas {name} has several versions. Name one of: {some(versions, 24)}.")
+        if family:
+            return family
+    return []
+
+
+def choose(found: Sequence[Entry], space: str | None, cifti: bool) -> Entry:
+    """The file for a run: one that is at hand, and at 2 mm before the finest other."""
+    fitting = [
+        entry
+        for entry in found
+        if file_names.is_surface(entry.path) == cifti
+        and (space is None or file_names.space_of(entry.path) in (space, None))
+    ]
+    if not fitting:
+        forms = sorted({_form(file_names.space_of(e.path), file_names.is_surface(e.path)) for e in found})
+        raise UsageError(
+            f"The atlas {found[0].name} exists as {', '.join(forms)}, but the run is {_form(space, cifti)}. "
+            "Choose other runs with --space or --file-format, or another atlas."
+        )
+    if len({file_names.entities(entry.path).get("cohort") for entry in fitting}) > 1:
+        raise UsageError(f"The atlas {found[0].name} exists for several cohorts. Give the path of one.")
+    return min(fitting, key=_preference)
+
+
+def fetch(entry: Entry) -> None:
+    """Have TemplateFlow download an atlas that its cache lacks, or say how to get it."""
+    if not entry.in_templateflow or _cached(entry):
+        return
+    found = file_names.entities(entry.path)
+    template, query = found.get("tpl"), dict[str, object](atlas=entry.family)
+    if "desc" in found:
+        query["desc"] = [found["desc"], None]  # None also matches the table, whose name may lack the entity
+    cause = "TemplateFlow did not deliver it"
+    try:
+        import_module("templateflow.api").get(template, **query)
+    except Exception as error:  # its client raises whatever requests, DataLad or the disk raise
+        cause = f"it could not be downloaded ({type(error).__name__})"
+    if not _cached(entry):
+        arguments = ", ".join([repr(template), *(f"{key}={value!r}" for key, value in query.items())])
+        raise MissingInputError(
+            f"The atlas {entry.name} is not in TemplateFlow's cache, {_templateflow_home()}, and {cause}. "
+            "On a machine with internet access, run\n"
+            f'  python -c "from templateflow import api; api.get({arguments})"\n'
+            "and, if that is another machine, copy its cache and point TEMPLATEFLOW_HOME at the copy."
+        )
+
+
+def _cached(entry: Entry) -> bool:
+    table = file_names.table_of(entry.path)
+    return _at_hand(entry.path) and (table is None or _at_hand(table))
+
+
+def _form(space: str | None, cifti: bool) -> str:
+    return f"{'CIFTI' if cifti else 'NIfTI'}{f' in {space}' if space else ''}"
+
+
+def _preference(entry: Entry) -> tuple[object, ...]:
+    found = file_names.entities(entry.path)
+    resolution = found.get("res", "").lstrip("0")
+    density = found.get("den") not in ("91k", "32k")
+    return (
+        not _at_hand(entry.path),
+        density,
+        resolution != "2",
+        resolution,
+        entry.path,
+    )
+
+
+def _at_hand(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
+def _atlas_files(root: Path) -> Iterator[Path]:
+    for folder, folders, files in os.walk(root, followlinks=True):
+        deep = len(Path(folder).relative_to(root).parts) >= 3
+        folders[:] = sorted(name for name in folders if not deep and not name.startswith(_SKIPPED_FOLDERS))
+        yield from (
+            Path(folder, name) for name in sorted(files) if name[0] != "." and _ATLAS_FILE.search(name)
+        )
+
+
+def _templateflow_home() -> Path:
+    """Where the templateflow package keeps its cache. Importing it to ask would create that folder."""
+    if home := os.environ.get("TEMPLATEFLOW_HOME"):
+        return Path(home).expanduser()
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "templateflow"
+    on_macos = Path("~/Library/Caches/templateflow").expanduser()
+    # Older versions used ~/.cache on macOS too.
+    return on_macos if sys.platform == "darwin" and (on_macos.is_dir() or not usual.is_dir()) else usual
+
+
+def _templateflow_index(home: Path) -> Iterable[Path]:
+    """The atlases that could be fetched, from the list in the templateflow package, if it has one.
+
+    Its public `ls` would first unpack that list into the user's cache and index it, even for a misspelt name.
+    """
+    package = find_spec("templateflow")
+    listing = Path(package.origin if package and package.origin else "").parent / "conf/templateflow-skel.zip"
+    if not listing.is_file():
+        return []
+    with zipfile.ZipFile(listing) as archive:
+        return [home / name for name in archive.namelist() if _ATLAS_FILE.search(name)]

@@ -1,0 +1,111 @@
+"""The atlases that a run is analysed with, and their description in the output folder."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edgewise.errors import BadDataError
+from edgewise.io.atlases import file_names
+from edgewise.io.atlases.lookup import Atlas, load_atlas
+from edgewise.io.atomic import exclusive
+from edgewise.io.derivatives.writers import write_json, write_table
+from edgewise.io.inputs.run import Run
+from edgewise.io.inputs.xcpd import read_xcpd_series
+
+
+@dataclass(frozen=True)
+class AtlasChoice:
+    """An atlas as a workflow knows it. Nodes load it again from `spec`, a word of `--atlases`.
+
+    Attributes
+    ----------
+    checksum : SHA-256 of the file that defines the regions; of their names, for XCP-D's series.
+    identity : a digest that also covers the table of names and networks.
+    """
+
+    spec: str
+    label: str
+    checksum: str
+    identity: str
+    names: tuple[str, ...] = field(repr=False)
+    networks: tuple[str, ...] | None = field(repr=False)
+    centroids: Any = field(default=None, repr=False, compare=False)
+    description: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+
+def atlas_for_run(spec: str, datasets: Sequence[str], run: Run) -> Atlas:
+    """Load an atlas, or refuse it if it does not suit the run's space and format."""
+    return load_atlas(spec, datasets, space=run.entity("space") or "native", cifti=run.is_cifti)
+
+
+def check_subject(path: Path, run: Run) -> None:
+    """Refuse one subject's atlas or seed for a run in another subject's own space."""
+    owner = file_names.entities(path).get("sub")
+    if owner and owner != run.entity("sub") and run.in_own_space:
+        raise BadDataError(
+            f"{path} belongs to sub-{owner}, and does not fit the brain of sub-{run.entity('sub')}. Analyse "
+            "each subject with its own file, by --participant-label."
+        )
+
+
+def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
+    if run.series:
+        series = read_xcpd_series(run, spec)
+        checksum = _digest(series.names)
+        description: dict[str, Any] = {"Name": spec, "Description": "Regions whose series XCP-D extracted."}
+        return AtlasChoice(spec, spec, checksum, checksum, series.names, series.networks, None, description)
+    atlas = atlas_for_run(spec, datasets, run)
+    check_subject(atlas.sources[0], run)
+    if len(atlas.names) < 2:
+        raise BadDataError(f"{atlas.sources[0]} has one region, and so no edge. Give it to --seeds instead.")
+    description = {
+        "Name": atlas.label,
+        "Description": f"{len(atlas.names)} regions, defined as {atlas.kind}.",
+        "Files": [path.name for path in atlas.sources],
+        **({"ReferencesAndLinks": [atlas.citation]} if atlas.citation else {}),
+    }
+    identity = _digest((atlas.checksum, atlas.ids, atlas.names, atlas.networks))
+    return AtlasChoice(
+        spec,
+        atlas.label,
+        atlas.checksum,
+        identity,
+        atlas.names,
+        atlas.networks,
+        atlas.centroids,
+        description | {"RegionIds": atlas.ids},
+    )
+
+
+def node_table_name(label: str) -> str:
+    return f"atlas-{label}_dseg.tsv"
+
+
+def describe_atlas(choice: AtlasChoice, output_dir: Path) -> None:
+    """Write the atlas's description, and the table of its regions in the order of the matrices."""
+    n_regions, description = len(choice.names), dict(choice.description)
+    centroids = np.full((n_regions, 3), np.nan) if choice.centroids is None else choice.centroids
+    table = pd.DataFrame(
+        {
+            "index": description.pop("RegionIds", range(1, n_regions + 1)),
+            "name": choice.names,
+            "network": choice.networks or [None] * n_regions,
+            **dict(zip("xyz", np.round(centroids, 2).T, strict=True)),
+        }
+    )
+    description |= {"License": "See the atlas's own terms.", "Checksum": choice.checksum}
+    path = output_dir / node_table_name(choice.label)
+    with exclusive(output_dir):
+        write_json(output_dir / f"atlas-{choice.label}_description.json", description)
+        write_table(path, table)
+        sidecar = {"Description": "The regions in the order of the matrices, with their centroids in mm."}
+        write_json(path.with_suffix(".json"), sidecar | {"Sources": [], "AtlasChecksum": choice.checksum})
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()

@@ -1,0 +1,158 @@
+"""Tables of labels and of coordinates, in the layouts that atlases come with."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from edgewise.errors import BadDataError
+from edgewise.io import limits
+from edgewise.io.atlases.model import RegionTable
+from edgewise.io.tables.reader import find_column, is_numeric, numbers, read_table, require_column
+from edgewise.io.text import MAX_TEXT_BYTES
+from edgewise.stats.arrays import Floats
+
+_ID = (
+    "index",
+    "id",
+    "label_id",
+    "roi_id",
+    "region_id",
+    "parcel_id",
+    "number",
+    "no",
+    "no.",
+    "value",
+    "component",
+)
+_NAME = ("name", "label_name", "region_name", "roi_name", "parcel_name", "difumo_names", "names", "labels")
+# Either, by whether its cells are numbers.
+_ID_OR_NAME = ("label", "roi", "region", "parcel", "node", "seed", "structure")
+_NETWORK = ("network", "network_name", "network_label", "networks", "netname", "yeo_networks7")
+_RADIUS = ("radius", "radius_mm", "radius(mm)", "radius_(mm)", "r")
+_AXES = {
+    axis: (axis, f"mni_{axis}", f"{axis}_mni", f"{axis}_mm", f"{axis}(mm)", f"{axis}_(mm)") for axis in "xyz"
+}
+_RAS = ("r", "a", "s")  # the Schaefer atlas's centroid tables
+_KNOWN = (*_ID, *_NAME, *_ID_OR_NAME, *_NETWORK)
+
+Texts = list[str | None]
+
+
+@dataclass(frozen=True)
+class LabelRows:
+    """A label table as it is written. `ids` is None where it lists only names."""
+
+    source: Path
+    ids: list[int] | None
+    names: Texts
+    networks: Texts
+
+    def select(self, rows: list[int], ids: list[int]) -> RegionTable:
+        """The regions in these rows, under these ids."""
+        limits.REGIONS.check(len(rows), self.source)
+        return RegionTable.of(ids, [self.names[row] for row in rows], [self.networks[row] for row in rows])
+
+
+def read_labels(path: Path) -> LabelRows:
+    """Read ids, names and networks. Without a header: an id, then a name, then anything."""
+    _refuse_absurd_length(path)
+    table = read_table(path, expect=_KNOWN, header=None, na_words=False)
+    limits.REGIONS.check(len(table) - 1, path)
+    numeric = [column for column in table if is_numeric(table, column)]
+    texts = [column for column in table if column not in numeric]
+    id_column, name_column = _id_and_name(table)
+    if table.attrs["header"] is None:
+        id_column = next((column for column in table.columns[:2] if column in numeric), None)
+    elif id_column is None and table.columns[0] in numeric:
+        id_column = table.columns[0]
+    network = find_column(table, *_NETWORK)
+    name_column = name_column or next((c for c in texts if c not in (id_column, network)), None)
+    if id_column is None:
+        _refuse_unknown_header(table, name_column)
+    ids = _whole_numbers(table, id_column) if id_column else None
+    return LabelRows(path, ids, _texts(table, name_column), _networks(table))
+
+
+def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
+    """Read regions, centres and radii (NaN where absent). Without a header: x, y, z, and perhaps a name."""
+    _refuse_absurd_length(path)
+    axis_names = [name for names in _AXES.values() for name in names]
+    table = read_table(
+        path, expect=(*_KNOWN, *axis_names, *_RADIUS), header=None, min_columns=3, na_words=False
+    )
+    limits.REGIONS.check(len(table), path)
+    if table.attrs["header"] is None:
+        axes, id_column, radius = [column for column in table if is_numeric(table, column)], None, None
+        if len(axes) != 3:
+            raise BadDataError(
+                f"{path} has no header and {len(axes)} columns of numbers, so x, y and z cannot be told. "
+                "Add a header with x, y, z and, if wanted, name, radius and network."
+            )
+        name_column = next((column for column in table if column not in axes), None)
+    else:
+        ras = find_column(table, *_AXES["x"]) is None and all(axis in table for axis in _RAS)
+        axes = list(_RAS) if ras else [require_column(table, *names) for names in _AXES.values()]
+        radius = find_column(table.drop(columns=axes), *_RADIUS)
+        id_column, name_column = _id_and_name(table)
+    if table.empty:
+        raise BadDataError(f"{path} has a header but no coordinates. Add one row a sphere.")
+    ids = _whole_numbers(table, id_column) if id_column else list(range(1, len(table) + 1))
+    centres = np.column_stack([numbers(table, axis) for axis in axes])
+    radii = np.full(len(table), np.nan)
+    if radius:
+        table[radius] = table[radius].mask(table[radius].str.casefold().isin(["n/a", "na"]))
+        radii = numbers(table, radius, allow_missing=True)
+    return RegionTable.of(ids, _texts(table, name_column), _networks(table)), centres, radii
+
+
+def _refuse_absurd_length(path: Path) -> None:
+    """Count the lines that hold text, which is far quicker than parsing a million of them."""
+    with suppress(OSError), path.open("rb") as stream:  # read_table says why a file cannot be read
+        content = stream.read(min(path.stat().st_size, MAX_TEXT_BYTES))
+        n_lines = sum(1 for _ in re.finditer(rb"\w[^\r\n]*", content))
+        if n_lines > 10 * limits.REGIONS.most:
+            limits.REGIONS.check(n_lines, path)
+
+
+def _id_and_name(table: pd.DataFrame) -> tuple[str | None, str | None]:
+    either = [column for name in (*_ID_OR_NAME, "roi_label") if (column := find_column(table, name))]
+    id_column = find_column(table, *_ID) or next((c for c in either if is_numeric(table, c)), None)
+    name_column = find_column(table, *_NAME) or next((c for c in either if not is_numeric(table, c)), None)
+    return id_column, name_column
+
+
+def _refuse_unknown_header(table: pd.DataFrame, column: str | None) -> None:
+    """Ids under an unknown heading, or with a slip among them, would otherwise pass for names."""
+    if table.shape[1] > 1 and column and table[column].str.fullmatch(r"\d+").sum() > len(table) / 2:
+        line = table.index[~table[column].str.fullmatch(r"\d+").fillna(False).to_numpy(dtype=bool)][0]
+        raise BadDataError(
+            f"{table.attrs['path']}, line {line}: {table[column][line]!r} is not a label's number. "
+            "Mend it or, if the line is a header, name the columns index and name."
+        )
+
+
+def _whole_numbers(table: pd.DataFrame, column: str) -> list[int]:
+    values = numbers(table, column)
+    for line, value in zip(table.index, values, strict=True):
+        if value != round(value) or abs(value) > 2**53:
+            raise BadDataError(f"{table.attrs['path']}, line {line}: the id {value:g} is not a whole number.")
+    ids = [int(value) for value in values]
+    for number, count in Counter(ids).most_common(1):
+        if count > 1:
+            raise BadDataError(f"{table.attrs['path']} has {count} rows with the id {number}. Keep one.")
+    return ids
+
+
+def _texts(table: pd.DataFrame, column: str | None, missing: tuple[str, ...] = ("n/a",)) -> Texts:
+    if column is None:
+        return [None] * len(table)
+    return [None if pd.isna(cell) or cell.casefold() in missing else cell for cell in table[column]]
+
+
+def _networks(table: pd.DataFrame) -> Texts:
+    return _texts(table, find_column(table, *_NETWORK), ("n/a", "na", "nan", "none", "no network found"))

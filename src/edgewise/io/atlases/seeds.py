@@ -1,0 +1,229 @@
+"""Turn the words of `--seeds` into seeds."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from edgewise.errors import BadDataError, UsageError
+from edgewise.io.atlases import file_names
+from edgewise.io.atlases.lookup import atlas_label, check_suits, existing, load_atlas
+from edgewise.io.atlases.maps import MapFile, each_map
+from edgewise.io.atlases.model import Atlas, RegionTable
+from edgewise.io.atlases.spheres import DEFAULT_RADIUS, Spheres, read_spheres, sphere_atlas
+from edgewise.io.images.grids import Grid
+from edgewise.io.images.nifti import open_nifti
+from edgewise.io.inputs.run import Run
+from edgewise.io.named_word import split_name
+from edgewise.settings.maps import Maps
+from edgewise.settings.regions import Regions
+from edgewise.stats.arrays import Floats
+from edgewise.stats.regions import LeastSquares
+
+_NUMBERS = re.compile(r"[-+\d\s.,;()\[\]]*[,;][-+\d\s.,;()\[\]]*")
+_LONGEST_LABEL = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """A seed on a run's usable voxels: one row of a `Parcellation`, with one number a voxel."""
+
+    weights: Floats
+    shares: Floats
+    coverage: float
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """One region of an atlas, which may have been made for it alone.
+
+    Attributes
+    ----------
+    label : letters and digits, for the `seed-` entity.
+    description : what the seed is, for sidecars and reports.
+    """
+
+    label: str
+    description: str
+    atlas: Atlas
+    row: int = 0
+
+    @property
+    def centre(self) -> Floats | None:
+        """In mm, where known."""
+        return None if self.atlas.centroids is None else self.atlas.centroids[self.row]
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.atlas.sources
+
+    def footprint(self, grid: Grid) -> Footprint:
+        """Weights for the series and for averages, and coverage. All are zero if the run misses the seed."""
+        found = self.atlas.on_grid(grid)
+        weights = shares = found.shares[[self.row]].toarray()[0]
+        if isinstance(found.weights, LeastSquares):
+            weights = found.weights.unmixing[self.row] @ found.weights.maps
+            if np.isnan(found.weights.unmixing[self.row, 0]):
+                return Footprint(np.zeros_like(shares), np.zeros_like(shares), 0.0)
+        return Footprint(weights, shares, float(found.coverage[self.row]))
+
+    def on_grid(self, grid: Grid) -> Floats:
+        """The weights that give the seed's series from a run's usable voxels."""
+        footprint = self.footprint(grid)
+        if not footprint.coverage:
+            raise BadDataError(
+                f"The seed {self.label} ({self.description}) has no usable voxel. Check that it is in the "
+                "run's space and field of view."
+            )
+        return footprint.weights
+
+
+def seeds_of(run: Run, maps: Maps, regions: Regions) -> list[Seed]:
+    """The seeds that the settings name, for a run's space. Cheap enough to check them before any work."""
+    space = run.entity("space") or "native"
+    return load_seeds(
+        maps.seeds,
+        regions.atlases,
+        regions.datasets,
+        space=space,
+        cifti=run.is_cifti,
+        radius=maps.seed_radius,
+    )
+
+
+def load_seeds(
+    specs: Sequence[str],
+    atlases: Sequence[str] = (),
+    datasets: Sequence[str] = (),
+    *,
+    space: str | None = None,
+    cifti: bool = False,
+    radius: float = DEFAULT_RADIUS,
+) -> list[Seed]:
+    """Load `x,y,z[,radius]`, a table of coordinates, a mask image, `atlas:region`, or a region of `atlases`.
+
+    `name=` in front of any but a table sets the label. `radius` serves coordinates that give none.
+    """
+
+    @cache
+    def atlas(spec: str) -> Atlas:
+        return load_atlas(spec, datasets, space=space, cifti=cifti)
+
+    def load(spec: str) -> list[Seed]:
+        if _NUMBERS.fullmatch(typed := re.sub("[−–]", "-", spec)):
+            check_suits(f"The seed {spec}", None, False, space, cifti)
+            return [_sphere(typed, radius)]
+        if spec.lower().endswith((*file_names.IMAGE_EXTENSIONS, *file_names.TABLE_EXTENSIONS)):
+            path = existing(spec)
+            check_suits(path, file_names.space_of(path), file_names.is_surface(path), space, cifti)
+            return (
+                _table(path, radius) if spec.lower().endswith(file_names.TABLE_EXTENSIONS) else [_mask(path)]
+            )
+        owner, colon, region = spec.partition(":")
+        if not colon:
+            return [_region(spec, [atlas(name) for name in atlases])]
+        return [
+            _region(region, [atlas(next((name for name in atlases if atlas_label(name) == owner), owner))])
+        ]
+
+    seeds = []
+    for spec in specs:
+        name, rest = split_name(spec)
+        seeds += load(rest.strip()) if name is None else [_renamed(load(rest.strip()), name, spec)]
+    for label, count in Counter(seed.label.casefold() for seed in seeds).most_common(1):
+        if count > 1:
+            raise UsageError(
+                f"{count} seeds would share the label {label!r}, which keeps only letters and digits. "
+                "Give each its own name, as in --seeds pcc=0,-52,26."
+            )
+    return seeds
+
+
+def _label(name: str, otherwise: str) -> str:
+    return file_names.safe_label(name)[:_LONGEST_LABEL] or otherwise
+
+
+def _renamed(seeds: list[Seed], name: str, spec: str) -> Seed:
+    if len(seeds) > 1 or not file_names.safe_label(name):
+        raise UsageError(f"--seeds {spec}: before '=' goes a name with letters or digits, for a single seed.")
+    return replace(seeds[0], label=_label(name, ""))
+
+
+def _sphere_seed(name: str, centre: Floats, radius: float, *sources: Path) -> Seed:
+    place = ", ".join(f"{value:g}" for value in centre)
+    spheres = Spheres(centre[None], np.array([radius]), f"The seed at {place}")
+    atlas = sphere_atlas(name, RegionTable.of([1], [name]), spheres, *sources)
+    return Seed(name, f"a sphere of radius {radius:g} mm at {place}", atlas)
+
+
+def _sphere(spec: str, radius: float) -> Seed:
+    try:
+        values = [float(word) + 0.0 for word in spec.strip("()[] ").split(",")]
+    except ValueError:
+        values = []
+    if len(values) not in (3, 4):
+        raise UsageError(f"--seeds {spec}: give x,y,z or x,y,z,radius in mm, with decimal points.")
+    # A label has no sign or point: -2.5 becomes m2p5.
+    name = "".join(f"{axis}{value:g}" for axis, value in zip("xyzr", values, strict=False))
+    label = _label(name.replace("-", "m").replace(".", "p"), "")
+    try:
+        return _sphere_seed(label, np.array(values[:3]), values[3] if len(values) == 4 else radius)
+    except BadDataError as error:
+        raise UsageError(str(error)) from error
+
+
+def _table(path: Path, radius: float) -> list[Seed]:
+    atlas = read_spheres(path, "seeds", radius)
+    assert isinstance(atlas.shapes, Spheres)
+    rows = zip(atlas.ids, atlas.names, atlas.shapes.centres, atlas.shapes.radii, strict=True)
+    return [
+        _sphere_seed(_label(name, f"region{number}"), centre, r, path) for number, name, centre, r in rows
+    ]
+
+
+def _mask(path: Path) -> Seed:
+    image = open_nifti(path)
+    if (image.dimensions[4] if image.is_cifti else image.n_volumes) != 1:
+        raise BadDataError(f"The seed {path} has several maps. Name one, as in --seeds {path}:1.")
+    (weights,) = each_map(image)
+    levels = np.unique(weights[weights != 0])
+    if not len(levels) or levels[0] < 0:
+        raise BadDataError(
+            f"The seed {path} is empty or has negative values. Give a mask or a probability map."
+        )
+    if len(levels) > 1 and (levels == np.rint(levels)).all():
+        raise BadDataError(
+            f"The seed {path} holds {len(levels)} labels. Name one, as in --seeds {path}:{levels[0]:g}, "
+            "or give a mask of ones, or of weights from 0 to 1."
+        )
+    label = _label(file_names.stem(path), "mask")
+    return Seed(
+        label, f"the mask {path.name}", Atlas(label, "mask", RegionTable.of([1]), MapFile(path), (path,))
+    )
+
+
+def _region(wanted: str, atlases: Sequence[Atlas]) -> Seed:
+    regions = [(atlas, row) for atlas in atlases for row in range(len(atlas.names))]
+    found = (
+        [(atlas, row) for atlas, row in regions if atlas.names[row] == wanted]
+        or [(atlas, row) for atlas, row in regions if atlas.names[row].casefold() == wanted.casefold()]
+        or [(atlas, row) for atlas, row in regions if str(atlas.ids[row]) == wanted]
+    )
+    if len(found) > 1:
+        options = " or ".join(f"{atlas.label}'s {atlas.names[row]}" for atlas, row in found)
+        raise UsageError(f"The seed {wanted!r} may be {options}. Write it as ATLAS:REGION.")
+    if not found:
+        close = get_close_matches(wanted, [atlas.names[row] for atlas, row in regions], n=1)
+        raise UsageError(
+            f"The seed {wanted!r} is no region of {' or '.join(a.label for a in atlases) or 'an atlas'}. "
+            f"{f'Did you mean {close[0]}? ' if close else ''}A seed is x,y,z[,radius], a table, "
+            "a mask image, a region's name, or ATLAS:REGION."
+        )
+    atlas, row = found[0]
+    label = _label(atlas.names[row], f"region{atlas.ids[row]}")
+    return Seed(label, f"the region {atlas.names[row]} of {atlas.label}", atlas, row)

@@ -1,0 +1,1 @@
+"""The output folder: names, writers, readers and publishing."""

@@ -1,0 +1,107 @@
+"""Move a run's staged files into the output folder, so that no stale or partial file passes for a result."""
+
+import shutil
+import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from edgewise.errors import BadDataError
+from edgewise.io.atomic import atomic_path, exclusive
+from edgewise.io.derivatives.stage import Staged
+from edgewise.io.derivatives.status import RunStatus
+
+
+def copy_staged(staged: Sequence[Staged], folder: Path) -> list[str]:
+    """Copy staged files into `folder`, each one atomically. Returns their names."""
+    files = [file for part in staged for file in part.files]
+    for file in files:
+        with atomic_path(folder / file.name) as partial:
+            shutil.copyfile(file, partial)
+    return [file.name for file in files]
+
+
+def finished(wanted: RunStatus, output_dir: Path) -> RunStatus | None:
+    """The run's status on disk, if it was done just as `wanted` and all its files are still there."""
+    found = _on_disk(wanted, output_dir)
+    same = found.status == "done" and found.settings == wanted.settings and found.files
+    return found if same and _still_right(found, wanted, output_dir) == found.files else None
+
+
+def announce(wanted: RunStatus, output_dir: Path) -> None:
+    """Mark the run as in progress, so that a killed job leaves a trace."""
+    with exclusive(wanted.path(output_dir).parent):
+        reason = "The job is still at work, or was killed. The same command finishes it."
+        replace(_on_disk(wanted, output_dir), status="running", reason=reason).write(output_dir)
+
+
+def publish(outcome: RunStatus, staged: Sequence[Staged], output_dir: Path) -> RunStatus:
+    """Replace the run's outputs and then its status. At every moment the status lists all that is there.
+
+    Earlier files that the new settings outdate are removed. Where the run has no new results to put in their
+    place they are zipped under logs/superseded, so that a mistaken rerun loses nothing.
+    """
+    folder = outcome.path(output_dir).parent
+    with exclusive(folder):
+        earlier = _on_disk(outcome, output_dir)
+        retained = _still_right(earlier, outcome, output_dir)
+        stale = [folder / name for name in earlier.files if name not in retained]
+        if outcome.status != "done":
+            _archive(stale, _archive_path(outcome, output_dir))
+        for file in stale:
+            file.unlink(missing_ok=True)
+        atlases = {label: checksum for label, checksum in earlier.atlases.items() if _uses(retained, label)}
+        final = replace(
+            outcome,
+            files=sorted({*retained, *(file.name for part in staged for file in part.files)}),
+            notes=list(dict.fromkeys([*outcome.notes, *(note for part in staged for note in part.notes)])),
+            atlases=dict(sorted((atlases | outcome.atlases).items())),
+        )
+        replace(final, status="running").write(output_dir)
+        copy_staged(staged, folder)
+        final.write(output_dir)
+    return final
+
+
+def withdraw(status: RunStatus, output_dir: Path) -> None:
+    """Remove outputs that were made from others which have since changed."""
+    path = status.path(output_dir)
+    with exclusive(path.parent):
+        replace(status, status="running").write(output_dir)
+        for name in [*status.files, path.name]:
+            path.with_name(name).unlink(missing_ok=True)
+
+
+def _on_disk(wanted: RunStatus, output_dir: Path) -> RunStatus:
+    with suppress(OSError, BadDataError):
+        return RunStatus.read(wanted.path(output_dir))
+    return replace(wanted, files=[])
+
+
+def _still_right(earlier: RunStatus, wanted: RunStatus, output_dir: Path) -> list[str]:
+    """The earlier files that exist, and that the new settings would make just the same."""
+    if not earlier.shares_settings(wanted) or earlier.inputs != wanted.inputs:
+        return []
+    changed = [label for label, checksum in wanted.atlases.items() if earlier.atlases.get(label) != checksum]
+    folder = earlier.path(output_dir).parent
+    return [
+        name
+        for name in earlier.files
+        if (folder / name).is_file() and not any(_uses([name], label) for label in changed)
+    ]
+
+
+def _uses(names: Sequence[str], atlas: str) -> bool:
+    return any(f"_atlas-{atlas}_" in name for name in names)
+
+
+def _archive_path(status: RunStatus, output_dir: Path) -> Path:
+    return output_dir / "logs" / "superseded" / f"{status.source}.zip"
+
+
+def _archive(files: Sequence[Path], path: Path) -> None:
+    if present := [file for file in files if file.is_file()]:
+        with atomic_path(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+            for file in present:
+                archive.write(file, file.name)

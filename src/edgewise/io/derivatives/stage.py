@@ -1,0 +1,106 @@
+"""A node's derivatives, written under their final names in its work folder until the run is published."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from edgewise._version import __version__
+from edgewise.io.derivatives.writers import write_json, write_matrix, write_table
+from edgewise.stats.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a node's files have in common.
+
+    Attributes
+    ----------
+    stem : starts each name, such as `sub-01_task-rest_space-X` or the same with `_atlas-A`.
+    sources : BIDS URIs of the inputs.
+    settings : the settings sections that shaped the files, as frozen dataclasses or dicts of single options.
+    facts : further (key, value) for each sidecar, such as an atlas's checksum.
+    """
+
+    stem: str
+    sources: tuple[str, ...] = ()
+    settings: tuple[Any, ...] = ()
+    facts: tuple[tuple[str, Any], ...] = ()
+
+    def shaped_by(self, *sections: Any) -> "Provenance":
+        """The provenance of a later step, which these settings shape too."""
+        return replace(self, settings=(*self.settings, *sections))
+
+    def sidecar(self) -> dict[str, Any]:
+        sections = (section if isinstance(section, dict) else asdict(section) for section in self.settings)
+        settings = {name: value for section in sections for name, value in section.items()}
+        return {
+            "Sources": self.sources,
+            **dict(self.facts),
+            "Settings": settings,
+            "Software": f"edgewise {__version__}",
+        }
+
+
+@dataclass(frozen=True)
+class Staged:
+    """The files and notes that a node left."""
+
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def read(cls, listing: Path) -> "Staged":
+        content = json.loads(listing.read_text(encoding="utf-8"))
+        return cls(tuple(listing.parent / name for name in content["files"]), tuple(content["notes"]))
+
+
+class Stage:
+    """Writes data files with their sidecars. A `tail` follows the stem, as `stat-z_relmat.tsv` does."""
+
+    def __init__(self, folder: Path, provenance: Provenance) -> None:
+        self.folder = folder
+        self.provenance = provenance
+        self._files: list[str] = []
+        self._notes: list[str] = []
+
+    def file(self, tail: str, description: str, **fields: Any) -> Path:
+        """Write a file's sidecar, with `fields` added, and return the path to write the file to."""
+        name, sidecar = (f"{self.provenance.stem}_{end}" for end in (tail, tail.split(".")[0] + ".json"))
+        write_json(self.folder / sidecar, {"Description": description, **self.provenance.sidecar(), **fields})
+        self._files += [name, sidecar]
+        return self.folder / name
+
+    def table(self, tail: str, table: pd.DataFrame, description: str, **fields: Any) -> None:
+        """Write a TSV."""
+        write_table(self.file(tail, description, **fields), table)
+
+    def matrix(
+        self, tail: str, values: Floats, names: Sequence[str], measure: str, description: str, **fields: Any
+    ) -> None:
+        """Write a symmetric `relmat`, with the fields of the BIDS connectivity draft (BEP017)."""
+        draft = {
+            "RelationshipMeasure": measure,
+            "Directed": False,
+            "Weighted": True,
+            "ValidDiagonal": False,
+            "StorageFormat": "Full",
+        }
+        write_matrix(self.file(tail, description, **draft | fields), values, names)
+
+    def image(self, tail: str, image: Any, description: str, **fields: Any) -> None:
+        """Write a nibabel image."""
+        image.to_filename(self.file(tail, description, **fields))
+
+    def note(self, *texts: str) -> None:
+        """Tell the user something about this run: in the log, its status file and its report."""
+        self._notes += texts
+
+    def close(self) -> Path:
+        """Write the listing that `Staged.read` reads."""
+        listing = self.folder / "staged.json"
+        write_json(listing, {"files": list(dict.fromkeys(self._files)), "notes": self._notes})
+        return listing

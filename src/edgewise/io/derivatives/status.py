@@ -1,0 +1,87 @@
+"""The status file that every run leaves, and through which later levels find its outputs."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from edgewise.errors import BadDataError
+from edgewise.io.derivatives.writers import write_json
+
+Outcome = Literal["done", "skipped", "failed", "running"]
+# Changing these adds files, and leaves those already written as right as they were.
+_ADDITIVE_SETTINGS = {"atlases", "methods"}
+
+
+@dataclass(frozen=True)
+class RunStatus:
+    """The content of `<src>_status.json`. Only a run that is `done` has outputs to trust.
+
+    Attributes
+    ----------
+    source : the stem of the run's outputs.
+    entities : the stem's entities, by their short keys.
+    status : `running` on disk means that the job is still writing, or was killed.
+    reason : why the run was skipped or failed.
+    files : its outputs, beside the status file.
+    settings : every participant-level setting that shapes results, by option name with underscores.
+    atlases : each atlas's label, with its checksum.
+    inputs : a digest of the input files' identity.
+    combined : for a connectome over several runs, their stems.
+    """
+
+    source: str
+    entities: dict[str, str]
+    status: Outcome
+    reason: str = ""
+    notes: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    atlases: dict[str, str] = field(default_factory=dict)
+    inputs: str = ""
+    combined: list[str] = field(default_factory=list)
+    version: str = ""
+
+    def path(self, output_dir: Path, tail: str = "status.json") -> Path:
+        """The path of the output `<src>_<tail>`."""
+        return run_folder(output_dir, self.entities) / f"{self.source}_{tail}"
+
+    def has(self, tail: str) -> bool:
+        """Whether `<src>_<tail>` is among the run's current outputs."""
+        return f"{self.source}_{tail}" in self.files
+
+    def shares_settings(self, other: "RunStatus") -> bool:
+        """Whether a file that both would write comes out the same, given the same inputs."""
+        names = {*self.settings, *other.settings} - _ADDITIVE_SETTINGS
+        same = all(self.settings.get(name) == other.settings.get(name) for name in names)
+        return same and self.version == other.version
+
+    def write(self, output_dir: Path) -> None:
+        content = {item.name.capitalize(): getattr(self, item.name) for item in fields(self)}
+        write_json(self.path(output_dir), content)
+
+    @classmethod
+    def read(cls, path: Path) -> "RunStatus":
+        known = {item.name.capitalize(): item.name for item in fields(cls)}
+        try:
+            content = json.loads(path.read_text(encoding="utf-8"))
+            return cls(**{known[key]: value for key, value in content.items() if key in known})
+        except (ValueError, TypeError, AttributeError) as error:
+            raise BadDataError(
+                f"{path} is damaged ({error}). Run that subject's participant level again."
+            ) from error
+
+
+def run_folder(output_dir: Path, entities: dict[str, str]) -> Path:
+    """`sub-X/[ses-Y/]func` under the output folder."""
+    return output_dir.joinpath(
+        *(f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities), "func"
+    )
+
+
+def read_statuses(output_dir: Path, subjects: Sequence[str] = ()) -> list[RunStatus]:
+    """The status of every run of `subjects` (labels without `sub-`; all if empty), by name."""
+    folders = [output_dir / f"sub-{label}" for label in subjects] or output_dir.glob("sub-*/")
+    paths = (path for folder in folders for path in folder.rglob("sub-*_status.json"))
+    return [RunStatus.read(path) for path in sorted(paths)]

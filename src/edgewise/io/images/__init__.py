@@ -1,0 +1,1 @@
+"""Reading, resampling, smoothing and writing NIfTI and CIFTI images."""

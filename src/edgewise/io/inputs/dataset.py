@@ -1,0 +1,119 @@
+"""Finds the derivatives in the folder that a user gave."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from edgewise.errors import EdgewiseError, InvalidDatasetError, MissingInputError
+from edgewise.io.inputs.bids_files import func_folders, list_labels, list_names
+from edgewise.io.text import absence, read_json
+
+Kind = Literal["fmriprep", "xcpd", "edgewise", "raw"]
+
+_GENERATORS: dict[str, Kind] = {
+    "edgewise": "edgewise",
+    "xcp": "xcpd",
+    "fmriprep": "fmriprep",
+    "nibabies": "fmriprep",
+}
+_TELLING_NAMES: dict[Kind, re.Pattern[str]] = {
+    "edgewise": re.compile(r"_status\.json$"),
+    "xcpd": re.compile(r"_desc-denoised_bold\.|_(seg|atlas)-.*_timeseries\.tsv$"),
+    "fmriprep": re.compile(r"_desc-preproc_bold\.|_desc-confounds_|_bold\.dtseries\.nii$|_boldref\.nii"),
+    "raw": re.compile(r"^(?!.*_(desc|space)-).*_bold\.nii(\.gz)?$"),
+}
+_WANTED = "Give the folder that fMRIPrep or XCP-D wrote, which holds dataset_description.json and sub-*/."
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A folder of fMRIPrep's or XCP-D's derivatives, with its subjects' labels."""
+
+    root: Path
+    kind: Kind
+    subjects: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+
+
+def find_dataset(folder: Path | str, *, validate: bool = True) -> Dataset:
+    """The derivatives that `folder` is, or the only ones that it holds. fMRIPrep's go before XCP-D's."""
+    given = Path(folder).expanduser().resolve()
+    if reason := absence(given):
+        raise MissingInputError(f"The input folder {reason}")
+    if not given.is_dir():
+        raise InvalidDatasetError(f"{given} is a file. {_WANTED}")
+    root, kind, notes = given, _kind(given), []
+    if kind not in ("fmriprep", "xcpd"):
+        root, kind = _nested(given, kind)
+        notes.append(f"Using the derivatives in {root}.")
+    description = root / "dataset_description.json"
+    if validate and (reason := absence(description)):
+        notes.append(f"{reason} The dataset was recognised by its file names.")
+    elif validate:
+        try:
+            read_json(description)
+        except EdgewiseError as error:
+            raise InvalidDatasetError(f"{error} Mend it, or pass --skip-bids-validation.") from error
+    return Dataset(root, kind, tuple(list_labels(root, "sub")), tuple(notes))
+
+
+def _kind(folder: Path) -> Kind | None:
+    subjects = list_labels(folder, "sub")
+    if not subjects:
+        return None
+    generator = _generator(folder)
+    for word, kind in _GENERATORS.items():
+        if generator.startswith(word):
+            return kind
+    for subject in subjects:
+        try:
+            names = [name for func in func_folders(folder, subject) for name in list_names(func)]
+        except MissingInputError:
+            continue
+        # Other tools leave region series beside fMRIPrep's files, so those decide first.
+        for kind in ("fmriprep", "edgewise", "xcpd", "raw"):
+            if any(map(_TELLING_NAMES[kind].search, names)):
+                return kind
+    return None
+
+
+def _generator(folder: Path) -> str:
+    """The name of the last program that wrote here, in lower case, or nothing."""
+    try:
+        description = read_json(folder / "dataset_description.json")
+        return str(
+            (description.get("GeneratedBy") or [description["PipelineDescription"]])[0]["Name"]
+        ).lower()
+    except (EdgewiseError, LookupError, TypeError):
+        return ""
+
+
+def _nested(given: Path, own_kind: Kind | None) -> tuple[Path, Kind]:
+    kinds: dict[Path, Kind | None] = {}
+    for pattern in ("*", "derivatives/*", "derivatives/*/fmriprep"):
+        for folder in sorted(given.glob(pattern)):
+            if not folder.name.startswith(("sub-", ".")):
+                try:
+                    kinds[folder.resolve()] = _kind(folder)
+                except MissingInputError:
+                    continue
+    for kind in ("fmriprep", "xcpd"):
+        found = [folder for folder in kinds if kinds[folder] == kind]
+        if len(found) == 1:
+            return found[0], kind
+        if found:
+            raise InvalidDatasetError(
+                f"{given} holds several sets of derivatives. Give one of them: {', '.join(map(str, found))}."
+            )
+    if own_kind == "raw":
+        raise InvalidDatasetError(
+            f"{given} is a raw BIDS dataset. Preprocess it with fMRIPrep first. {_WANTED}"
+        )
+    if own_kind == "edgewise":
+        raise InvalidDatasetError(f"{given} is edgewise's own output. {_WANTED}")
+    if given.name.startswith("sub-"):
+        raise InvalidDatasetError(
+            f"{given} is one subject's folder. Give {given.parent} with --participant-label {given.name}."
+        )
+    raise InvalidDatasetError(f"{given} has no preprocessed BOLD files in sub-*/[ses-*/]func/. {_WANTED}")

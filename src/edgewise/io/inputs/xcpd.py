@@ -1,0 +1,220 @@
+"""XCP-D's cleaned region series, and the linear operator that cleaned them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edgewise.errors import BadDataError, MissingInputError
+from edgewise.io import limits
+from edgewise.io.atlases.model import UNASSIGNED
+from edgewise.io.inputs.run import Confounds, Run
+from edgewise.io.tables.numeric_table import read_numeric_table
+from edgewise.io.tables.reader import find_column, read_table
+from edgewise.io.text import read_json
+from edgewise.stats.arrays import Bools, Floats, standardise, varies
+from edgewise.stats.denoising.denoiser import Denoiser, build_denoiser
+from edgewise.stats.denoising.filters import butterworth
+
+_ATLAS_FOLDERS = ("atlases", "derivatives/atlases", "sourcedata/atlases")
+_NETWORK_COLUMNS = ("network_label", "network", "community_yeo", "community")
+_MAX_LEFTOVER = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class XcpdDenoising:
+    """How XCP-D cleaned a run. Frames are counted after the dummy scans, which XCP-D's files do not hold.
+
+    Attributes
+    ----------
+    confounds : its design, FD and outliers.
+    high_pass, low_pass, order : its Butterworth filter, in Hz; 0 where a side is open.
+    design_basis : an orthonormal basis of the filtered design, kept frames x rank.
+    """
+
+    tr: float
+    confounds: Confounds
+    denoiser: Denoiser
+    high_pass: float
+    low_pass: float
+    order: int
+    design_basis: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class XcpdSeries:
+    """One atlas's series.
+
+    Attributes
+    ----------
+    networks : each region's network, where XCP-D's copy of the atlas's table names them.
+    cleaned : kept frames x regions, centred; NaN for a region that XCP-D found too little covered.
+    coverage : each region's share of covered voxels, where XCP-D's table of it is there.
+    """
+
+    names: tuple[str, ...]
+    networks: tuple[str, ...] | None
+    cleaned: Floats
+    coverage: Floats | None
+    notes: tuple[str, ...] = ()
+
+
+def read_xcpd(run: Run) -> XcpdDenoising:
+    """Rebuild the denoising: cubic filling of outliers, detrending, filtering and regression."""
+    if run.sidecar is None or run.sidecar_tr is None:
+        raise BadDataError(run.problem or f"{run.bold} is not one of XCP-D's tables of region series.")
+    tr = run.sidecar_tr
+    tables = {path: _read_frames(path) for path in (run.outliers, run.confounds, run.motion) if path}
+    lengths = {path: len(table) for path, table in tables.items()} or {run.bold: len(_read_frames(run.bold))}
+    if len(set(lengths.values())) > 1:
+        counts = ", ".join(f"{path.name} has {length}" for path, length in lengths.items())
+        raise BadDataError(f"XCP-D's tables in {run.bold.parent} differ in rows: {counts}. Rerun XCP-D.")
+    n_frames = max(lengths.values())
+    censored = _censored(tables[run.outliers], run.outliers) if run.outliers else np.zeros(n_frames, bool)
+    design = tables[run.confounds] if run.confounds else pd.DataFrame(np.empty((n_frames, 0)))
+    voxelwise = design.isna().all().to_numpy()
+    notes = tuple(f"XCP-D's voxelwise confound {name} is not counted." for name in design.columns[voxelwise])
+    values = design.to_numpy()[:, ~voxelwise]
+    if not np.isfinite(values[~censored]).all():
+        raise BadDataError(f"{run.confounds} has cells that are not numbers. Restore it from XCP-D's output.")
+    fd = _displacement(tables[run.motion]) if run.motion else None
+    confounds = Confounds(tuple(design.columns[~voxelwise]), values, fd, censored, 0, notes)
+
+    high_pass, low_pass, order = _filter(read_json(run.sidecar).get("SoftwareFilters"), run.sidecar, tr)
+    steps: dict[str, Any] = {
+        "censored": censored,
+        "band": butterworth(tr, high_pass, low_pass, order, padding="constant"),
+        "detrend": run.confounds is not None,
+        "interpolation": "cubic",
+        "hold_ends": True,
+    }
+    denoiser = build_denoiser(n_frames, confounds=values, **steps)
+    basis = np.empty((denoiser.timeline.n_kept, 0))
+    if (varying := varies(values[~censored])).any():
+        filtered = build_denoiser(n_frames, **steps).matrix @ standardise(values[~censored][:, varying])
+        vectors, sizes, _ = np.linalg.svd(filtered, full_matrices=False)
+        basis = vectors[:, sizes > 1e-4]
+    return XcpdDenoising(tr, confounds, denoiser, high_pass, low_pass, order, basis)
+
+
+def read_xcpd_series(run: Run, atlas: str, denoising: XcpdDenoising | None = None) -> XcpdSeries:
+    """The kept frames of one of `run.series`, whether XCP-D wrote them censored or interpolated.
+
+    `denoising` is `read_xcpd(run)`, for a caller that has it already.
+    """
+    path = dict(run.series).get(atlas)
+    if path is None:
+        raise MissingInputError(
+            f"XCP-D wrote no series of the atlas {atlas} for {run.source}. "
+            f"Pass --atlases with some of: {', '.join(dict(run.series))}."
+        )
+    denoising = denoising or read_xcpd(run)
+    kept = denoising.denoiser.timeline.kept
+    table = _read_frames(path)
+    limits.REGIONS.check(table.shape[1], path)
+    if len(table) not in (len(kept), kept.sum()):
+        raise BadDataError(
+            f"{path} has {len(table)} rows, but XCP-D's other tables have {len(kept)} frames, of which "
+            f"{kept.sum()} are kept. Check that its *_outliers.tsv is there, from the same XCP-D run."
+        )
+    values = table.to_numpy()[kept] if len(table) == len(kept) else table.to_numpy()
+    present = np.isfinite(values)
+    if (broken := present.any(axis=0) & ~present.all(axis=0)).any():
+        raise BadDataError(f"{path}: the region {table.columns[broken][0]} is n/a on some kept frames only.")
+    usable = varies(values)
+    cleaned = np.where(usable, values - values.mean(axis=0), np.nan)
+    names = tuple(table.columns)
+    notes = _check_design(cleaned[:, usable], denoising.design_basis, path)
+    return XcpdSeries(
+        _distinct(names), _networks(run.root, atlas, names), cleaned, _coverage(path, names), notes
+    )
+
+
+def _read_frames(path: Path) -> pd.DataFrame:
+    table = read_numeric_table(path)
+    limits.FRAMES.check(len(table), path)
+    return table.rename(columns=lambda name: re.sub(r"_hash-[\w+]+$", "", name))
+
+
+def _censored(outliers: pd.DataFrame, path: Path) -> Bools:
+    # With --censor-between, "denoising" holds every frame that was left out.
+    column = next((name for name in ("denoising", "framewise_displacement") if name in outliers), None)
+    if column is None or not outliers[column].isin((0, 1)).all():
+        raise BadDataError(f"{path} needs a column framewise_displacement of zeros and ones. Restore it.")
+    return outliers[column].to_numpy() == 1
+
+
+def _displacement(motion: pd.DataFrame) -> Floats | None:
+    for name in ("framewise_displacement_filtered", "framewise_displacement"):
+        if name in motion and np.isfinite(motion[name].to_numpy()[1:]).all():
+            return np.nan_to_num(motion[name].to_numpy())
+    return None
+
+
+def _filter(filters: Any, path: Path, tr: float) -> tuple[float, float, int]:
+    """The high-pass and low-pass cut-offs and the order in a sidecar's SoftwareFilters."""
+    if filters in (None, {}, "n/a"):
+        return 0.0, 0.0, 2
+    keys = {
+        "Bandpass filter": ("High-pass cutoff (Hz)", "Low-pass cutoff (Hz)"),
+        "High-pass filter": ("cutoff (Hz)", None),
+        "Low-pass filter": (None, "cutoff (Hz)"),
+    }
+    refusal = BadDataError(f"{path}: SoftwareFilters is not one of XCP-D's Butterworth filters: {filters}.")
+    try:
+        ((kind, entry),) = filters.items()
+        high_pass, low_pass = (float(entry[key]) if key else 0.0 for key in keys[kind])
+        order = int(entry["Filter order"])
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise refusal from None
+    if not (high_pass >= 0 and (low_pass == 0 or low_pass > high_pass) and 1 <= order <= 20):
+        raise refusal
+    # nilearn moves such a cut-off to just below the Nyquist frequency, where it removes nothing.
+    return high_pass, low_pass if low_pass < 0.5 / tr else 0.0, order
+
+
+def _check_design(series: Floats, basis: Floats, path: Path) -> tuple[str, ...]:
+    """Residuals are orthogonal to the filtered design, so what is left of it shows a wrong operator."""
+    if not series.size or not basis.size:
+        return ()
+    # XCP-D fits no intercept, which leaves one direction of the centred design in every region.
+    sizes = np.linalg.svd(basis.T @ standardise(series), compute_uv=False)[1:]
+    leftover = float(sizes @ sizes) / series.shape[1]
+    if leftover <= _MAX_LEFTOVER:
+        return ()
+    return (
+        f"XCP-D's filtered design still explains {leftover:.0%} of the variance in {path.name}. The design, "
+        "outliers or filter may come from another XCP-D run, and p-values may then be off.",
+    )
+
+
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    counts = Counter(names)
+    return tuple(name if counts[name] == 1 else f"{name}_{at}" for at, name in enumerate(names, 1))
+
+
+def _networks(root: Path, atlas: str, names: tuple[str, ...]) -> tuple[str, ...] | None:
+    found = (path for folder in _ATLAS_FOLDERS for path in sorted((root / folder).rglob("*dseg.tsv")))
+    path = next((path for path in found if f"atlas-{atlas}_" in path.name and path.exists()), None)
+    if path is None:
+        return None
+    table = read_table(path, expect=("index", "label", "name"))
+    label, network = find_column(table, "label", "name"), find_column(table, *_NETWORK_COLUMNS)
+    if label is None or network is None or table[network].isna().all():
+        return None
+    # The 4S atlases give subcortical regions no network, but name the atlas that each came from.
+    networks = table[network].fillna(table.get("atlas_name", UNASSIGNED)).fillna(UNASSIGNED)
+    by_name = dict(zip(table[label].fillna(""), networks, strict=True))
+    return tuple(by_name[name] for name in names) if by_name.keys() >= set(names) else None
+
+
+def _coverage(series: Path, names: tuple[str, ...]) -> Floats | None:
+    path = series.with_name(series.name.replace("_stat-mean_timeseries", "_stat-coverage_bold"))
+    if not path.exists():
+        return None
+    values = read_numeric_table(path).to_numpy()[:, -1]
+    return values if len(values) == len(names) else None

@@ -1,0 +1,173 @@
+"""The one reader of tables that people type: participants, labels, seeds, pairs, events and column names."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from edgewise.errors import BadDataError
+from edgewise.io.tables.table_layout import header_key, lay_out
+from edgewise.io.text import read_text
+from edgewise.stats.arrays import Floats
+
+_MISSING = frozenset({"n/a", "na", "n.a.", "nan", "#n/a", "<na>", "null"})
+_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,' ’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def read_table(
+    path: Path | str,
+    *,
+    expect: Collection[str] = (),
+    header: bool | None = True,
+    min_columns: int = 1,
+    na_words: bool = True,
+) -> pd.DataFrame:
+    """Read a table separated by tabs, semicolons, commas, bars or spaces, as stripped text with NA.
+
+    Titles, empty rows and # comments are left out. Columns are named in lower case with underscores for
+    spaces, or "0", "1", ... without a header. The index holds each row's line in the file. `attrs` has the
+    `path`, the `separator` and the `header` as typed (None where there is none).
+
+    Parameters
+    ----------
+    expect : names that may stand in the header. They tell it from a title, so give all that you know.
+    header : True where there must be one, False where there is none, None where it has a name of `expect`.
+    min_columns : refuse a narrower table. Above 1, spaces separate even a table without numbers.
+    na_words : take NA, n/a and the like as missing, as empty cells are. Turn off where NA may be a name.
+    """
+    path = Path(path)
+    separator, typed, rows = lay_out(read_text(path), path, expect, header, min_columns)
+    width = len(typed or rows[0].cells)
+    if width < min_columns:
+        raise BadDataError(f"{path} needs {min_columns} columns or more, separated by tabs, but has {width}.")
+    names = [header_key(name) or str(at) for at, name in enumerate(typed or [""] * width)]
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise BadDataError(f"{path} has {count} columns named {name!r}, ignoring case. Rename one.")
+    missing = {"", *(_MISSING if na_words else ())}
+    cells = [[None if cell.lower() in missing else cell for cell in row.cells] for row in rows]
+    table = pd.DataFrame(cells, index=[row.line for row in rows], columns=names, dtype="string")
+    if typed:
+        table = table.drop(
+            columns=[n for n, t in zip(names, typed, strict=True) if not t and table[n].isna().all()]
+        )
+        typed = [t for n, t in zip(names, typed, strict=True) if n in table]
+    table.attrs = {"path": path, "separator": separator, "header": typed}
+    return table
+
+
+def find_column(table: pd.DataFrame, *names: str) -> str | None:
+    """The first of `names` that the table has, whatever its case, spaces, dashes and underscores."""
+    loose = {re.sub("[-_]", "", column): column for column in table.columns}
+    for key in map(header_key, names):
+        if key in table.columns:
+            return key
+        if column := loose.get(re.sub("[-_]", "", key)):
+            return str(column)
+    return None
+
+
+def require_column(table: pd.DataFrame, *names: str) -> str:
+    """As `find_column`, but its absence is an error that lists the table's columns."""
+    if column := find_column(table, *names):
+        return column
+    raise BadDataError(
+        f"{table.attrs['path']} has no column {' or '.join(map(repr, names))}. "
+        f"Its columns are: {', '.join(table.columns[:40])}."
+    )
+
+
+def is_numeric(table: pd.DataFrame, column: str) -> bool:
+    """Whether the column has a value, and each of its values is written as a number."""
+    cells = table[column].dropna()
+    return len(cells) > 0 and all(_is_number(_with_minus(cell)) for cell in cells)
+
+
+def numbers(table: pd.DataFrame, column: str, *, allow_missing: bool = False) -> Floats:
+    """A column as finite floats, with NaN for missing cells where they are allowed.
+
+    Decimal commas and thousands marks are read. "1,234" is read only where other cells show which it is.
+    """
+    values = np.full(len(table), np.nan)
+    marks = None
+    for at, (line, cell) in enumerate(table[column].items()):
+        place = f"{table.attrs['path']}, line {line}, column {column!r}"
+        if pd.isna(cell):
+            if allow_missing:
+                continue
+            raise BadDataError(f"{place}: a number is needed, but the cell is empty or n/a.")
+        text = _with_minus(cell)
+        if _EITHER.fullmatch(text):
+            marks = _decimal_marks(table, column) if marks is None else marks
+            if marks != {text[-4]}:
+                raise BadDataError(
+                    f"{place}: {cell!r} may mean {text[:-4]}{text[-3:]} or {text[:-4]}.{text[-3:]}0. "
+                    "Write the table with decimal points and without thousands marks."
+                )
+        elif grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped["mark"], "")
+        values[at] = float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else np.nan
+        if not np.isfinite(values[at]):
+            raise BadDataError(f"{place}: {cell!r} is not a number.")
+    return values
+
+
+def match_ids(
+    table: pd.DataFrame, column: str, known: Iterable[str], prefix: str = "sub"
+) -> list[str | None]:
+    """For each row, the label among `known` (given without the prefix) that its id means, or None.
+
+    An id may have lost its prefix, its case or its leading zeros. One that fits two labels is an error, and
+    so are two different ids that fit one label. Repeats of one id are the caller's to judge.
+    """
+    labels = set(known)
+    alike = defaultdict(list)
+    for label in sorted(labels):
+        alike[_loose_id(label)].append(label)
+    found: list[str | None] = []
+    spelt: dict[str, str] = {}
+    for line, cell in table[column].items():
+        typed = "" if pd.isna(cell) else re.sub(f"(?i)^{prefix}[-_]", "", cell)
+        fits = [typed] if typed in labels else alike.get(_loose_id(typed), [])
+        place = f"{table.attrs['path']}, line {line}"
+        if len(fits) > 1:
+            options = " or ".join(f"{prefix}-{label}" for label in fits)
+            raise BadDataError(f"{place}: {cell!r} may mean {options}. Write the id in full.")
+        if fits and spelt.setdefault(fits[0], typed) != typed:
+            raise BadDataError(
+                f"{place}: both {typed!r} and {spelt[fits[0]]!r} may mean {prefix}-{fits[0]}. "
+                "Keep one spelling."
+            )
+        found.append(fits[0] if fits else None)
+    return found
+
+
+def _loose_id(label: str) -> str:
+    whole = re.fullmatch(r"0*(\d+?)([.,]0+)?", label)
+    return whole[1] if whole else label.casefold()
+
+
+def _with_minus(cell: str) -> str:
+    return re.sub("[−–]", "-", cell)
+
+
+def _is_number(text: str) -> bool:
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def _decimal_marks(table: pd.DataFrame, column: str) -> set[str]:
+    """The decimal marks that the column shows beyond doubt; else those of the table; else the point."""
+    for cells in (table[column], table.to_numpy().ravel()):
+        marks: set[str] = set()
+        for text in (_with_minus(cell) for cell in cells if isinstance(cell, str)):
+            if _is_number(text) and not _EITHER.fullmatch(text):
+                used = re.findall("[.,]", text)
+                marks.update(used[-1:] if used and used.count(used[-1]) == 1 else ())
+        if marks:
+            return marks
+    return {"."}

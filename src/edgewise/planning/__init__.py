@@ -1,0 +1,1 @@
+"""What will be computed, worked out before any image is read."""

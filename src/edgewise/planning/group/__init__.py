@@ -1,0 +1,1 @@
+"""The plan of the group level: its runs, analyses and contrasts."""

@@ -1,0 +1,1 @@
+"""The plan of one run: its cleaning, atlases, seeds and task."""

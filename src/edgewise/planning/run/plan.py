@@ -1,0 +1,82 @@
+"""How a run will be cleaned, worked out from its tables and header alone."""
+
+from dataclasses import dataclass
+
+from edgewise.errors import BadDataError, TooLittleDataError
+from edgewise.io.images.bold import read_header, repetition_time
+from edgewise.io.inputs.run import Confounds, Run
+from edgewise.io.inputs.xcpd import read_xcpd
+from edgewise.io.tables.confounds import read_confounds
+from edgewise.settings.denoising import Denoising
+from edgewise.settings.wavelets import Wavelets
+from edgewise.stats.denoising.denoiser import Budget, Denoiser, build_denoiser
+from edgewise.stats.denoising.filters import Filter, butterworth
+from edgewise.stats.wavelets.band import wavelet_band
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A run's repetition time, its confounds and the operator that cleans it."""
+
+    tr: float
+    confounds: Confounds
+    denoiser: Denoiser
+    notes: tuple[str, ...] = ()
+
+
+def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
+    """Raises TooLittleDataError for a run to skip, and another EdgewiseError for one that must fail."""
+    if run.problem:
+        raise BadDataError(run.problem)
+    if run.series:
+        done = read_xcpd(run)
+        plan = Plan(done.tr, done.confounds, done.denoiser, done.confounds.notes)
+    else:
+        plan = _own_plan(run, denoising, wavelets)
+    n_kept = plan.denoiser.timeline.n_kept
+    if n_kept * plan.tr < denoising.min_time:
+        raise TooLittleDataError(
+            f"Too little data: {n_kept} frames ({n_kept * plan.tr:g} s) are kept, and --min-time is "
+            f"{denoising.min_time:g} s. Lower it, or raise --fd-thresh."
+        )
+    return plan
+
+
+def budget_without_image(run: Run, denoising: Denoising, wavelets: Wavelets) -> Budget | None:
+    """What the confounds and the sidecar's TR promise for a run whose image cannot be read."""
+    if run.series or not (run.confounds and run.sidecar_tr):
+        return None
+    return _denoiser(read_confounds(run.confounds, denoising), run.sidecar_tr, denoising, wavelets).budget
+
+
+def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
+    n_frames = read_header(run.bold).n_frames
+    tr, notes = repetition_time(run)
+    assert run.confounds, "a run without confounds has a problem"
+    confounds = read_confounds(run.confounds, denoising)
+    if len(confounds.values) != n_frames:
+        raise BadDataError(
+            f"{run.confounds} has {len(confounds.values)} rows, but {run.bold.name} has {n_frames} frames. "
+            "Check that both are whole and come from the same fMRIPrep run."
+        )
+    return Plan(tr, confounds, _denoiser(confounds, tr, denoising, wavelets), (*notes, *confounds.notes))
+
+
+def _denoiser(confounds: Confounds, tr: float, denoising: Denoising, wavelets: Wavelets) -> Denoiser:
+    return build_denoiser(
+        len(confounds.values),
+        confounds=confounds.values,
+        censored=confounds.censored,
+        dummy_scans=confounds.dummy_scans,
+        band=_band(tr, denoising, wavelets),
+    )
+
+
+def _band(tr: float, denoising: Denoising, wavelets: Wavelets) -> Filter | None:
+    if wavelets.wavelet_scales:
+        return wavelet_band(wavelets.wavelet_scales, wavelets.wavelet, wavelets.wavelet_boundary)
+    if denoising.disable_bandpass_filter:
+        return None
+    return butterworth(
+        tr, denoising.lower_bpf, denoising.upper_bpf, denoising.bpf_order, denoising.bpf_padding
+    )

@@ -1,0 +1,1 @@
+"""The group's page, one module a section."""

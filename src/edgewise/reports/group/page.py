@@ -1,0 +1,91 @@
+"""The group's page: each contrast in a line, the runs, each contrast in full, summaries and the methods."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgewise.io.derivatives.status import RunStatus, read_statuses
+from edgewise.planning.group.index import Result
+from edgewise.reports.blocks import Block, Chapter, Section, Text, Verdict, problem
+from edgewise.reports.figures.brain import Volume
+from edgewise.reports.group import effects as group_effects
+from edgewise.reports.group import summaries as group_summaries
+from edgewise.reports.group.effects import analysis_title, contrast_title, is_mean, judge_contrast
+from edgewise.reports.group.results import current_results, outputs_of
+from edgewise.reports.group.runs import runs_table
+from edgewise.reports.map_files import DF_MAP, read_outline
+from edgewise.reports.methods.text import methods_chapter
+from edgewise.reports.outputs import Outputs
+from edgewise.reports.page import write_page
+from edgewise.reports.wording import counted
+
+_OPENING = (
+    "An edge is the correlation between two regions' signals. Each one is tested across subjects, who "
+    "count by the precision of their own estimate. It survives if it is significant after correcting for "
+    "the number of edges (FDR is the false discovery rate; max-T guards against any false edge)."
+)
+
+
+def write_group_report(output_dir: Path) -> Path:
+    """Write `group.html` from the group level's outputs, and return its path."""
+    statuses = read_statuses(output_dir)
+    current = current_results(output_dir, statuses)
+    opening: list[Block] = [Text(_OPENING), *current.warnings]
+    contrasts = sorted((one for one in current.results if one["Kind"] == "contrast"), key=is_mean)
+    chapters = []
+    if current.runs_table:
+        chapters.append(Chapter("runs", "Runs", [Section("", runs_table(current.runs_table, output_dir))]))
+    several = len({result["Stem"] for result in current.results}) > 1
+    for result in contrasts:
+        title = contrast_title(result) + f" ({analysis_title(result)})" * several
+        chapters.append(
+            Chapter(result["Prefix"], title, _contrast(result, _runs_of(result, statuses), output_dir))
+        )
+    for result in current.results:
+        if result["Kind"] == "description":
+            sections = [
+                Section("Motion (QC-FC)", group_summaries.qcfc(result, output_dir)),
+                Section("Prevalence", group_summaries.prevalence(result, output_dir)),
+                Section("Dynamics", group_summaries.dynamics(result, output_dir)),
+            ]
+            chapters.append(
+                Chapter(
+                    result["Prefix"], "Across subjects" + f" ({analysis_title(result)})" * several, sections
+                )
+            )
+    if current.results:
+        used = {run.source: run for result in current.results for run in _runs_of(result, statuses)}
+        chapters.append(methods_chapter(output_dir, list(used.values()), current.results))
+    verdicts = [judge_contrast(result, output_dir) for result in contrasts]
+    if current.notes:
+        label = counted(len(current.notes), "note")
+        verdicts.append(Verdict("", "From the group analysis", label, "care", notes=current.notes))
+    return write_page(output_dir / "group.html", "Group results", opening, verdicts, chapters)
+
+
+def _runs_of(result: Result, statuses: Sequence[RunStatus]) -> list[RunStatus]:
+    """The finished runs of the result's kind, with the settings that it was made from."""
+    return [
+        run
+        for run in statuses
+        if run.status == "done"
+        and run.entities.get("task") in result["Tasks"]
+        and run.entities.get("space") == result["Space"]
+        and result["Atlas"] in run.atlases
+        and all(run.settings.get(name) == value for name, value in result["ParticipantSettings"].items())
+    ]
+
+
+def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> list[Section]:
+    files = outputs_of(result, output_dir)
+    blocks = group_effects.left_out(files)
+    outline: Volume | None = None
+    try:
+        if run := next((run for run in runs if run.has(f"{DF_MAP}.nii.gz")), None):
+            outline = read_outline(Outputs.of_run(run, output_dir))
+    except Exception as error:
+        blocks.append(problem("the brain's outline", error))
+    return [
+        Section("Effects", [*blocks, *group_effects.effects(result, output_dir, outline)]),
+        Section("Strongest edges", group_effects.strongest(files)),
+        Section("Graph measures", group_effects.graph_tests(files)),
+    ]

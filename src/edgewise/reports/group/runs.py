@@ -1,0 +1,83 @@
+"""The group's table of runs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from edgewise.io.derivatives.readers import read_output_table
+from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, Tone, guarded
+from edgewise.reports.figures.distributions import histograms
+from edgewise.reports.subject.verdict import cautions
+from edgewise.reports.wording import cell, counted, listed
+
+_TEXT = ("participant_id", "source", "status", "reason")
+_NUMBERS = {
+    "mean_fd": ("Mean FD (mm)", ".2f"),
+    "max_fd": ("Max FD (mm)", ".2f"),
+    "censored_frames": ("Frames censored", ",.0f"),
+    "kept_frames": ("Frames kept", ",.0f"),
+    "mean_spike_percentage": ("Spikes (%)", ".1f"),
+    "dof": ("Observations left", ",.0f"),
+}
+_PLOTTED = {
+    "mean_fd": "mean framewise displacement (mm)",
+    "mean_spike_percentage": "mean spike percentage",
+    "dof": "independent observations left",
+}
+_KEY = ("Subject", "Run", "Status")
+_BAD = ("failed", "running", "missing")
+
+
+@guarded("the table of runs")
+def runs_table(path: Path, output_dir: Path) -> Iterator[Block]:
+    table = read_output_table(path, text=_TEXT)
+    table = table.reindex(columns=list(dict.fromkeys([*table.columns, *_TEXT, *_NUMBERS])))
+    table[list(_TEXT)] = table[list(_TEXT)].astype(object).fillna("")
+    counts = listed(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
+    yield Text(f"Runs of {counted(table['participant_id'].nunique(), 'subject')}: {counts}.")
+    entities = [source.split("_")[1:] for source in table["source"]]
+    # What all runs share, such as their space, only makes the column wide.
+    shared = set.intersection(*(set(own) for own in entities if own)) if any(entities) else set()
+    names = [" ".join(part for part in own if part not in shared or part[:5] == "task-") for own in entities]
+    runs = table.to_dict("records")
+    remarks = [_remark(run) for run in runs]
+    keys = [_key(*own, output_dir) for own in zip(runs, names, remarks, strict=True)]
+    yield Table(
+        "Quality of each run",
+        [*_KEY, *(heading for heading, _ in _NUMBERS.values())],
+        [
+            [*key, *(cell(run[column], form) for column, (_, form) in _NUMBERS.items())]
+            for key, run in zip(keys, runs, strict=True)
+        ],
+        "Click a heading to sort, and a subject to open its page. FD is framewise displacement. Observations "
+        "left are the degrees of freedom after filtering, censoring and regression."
+        + " A joined run counts within its subject's connectome over several runs."
+        * ("joined" in counts),
+        n_text=len(_KEY),
+        sortable=True,
+    )
+    rows: list[Row] = [[*key, remark] for key, remark in zip(keys, remarks, strict=True) if remark]
+    if rows:
+        yield Table("Runs that are left out, or need care", [*_KEY, "Why"], rows, n_text=4, sortable=True)
+    used = table[table["status"] == "included"]
+    panels = [
+        (label, used[name].to_numpy(float)) for name, label in _PLOTTED.items() if used[name].notna().any()
+    ]
+    if panels:
+        look_for = "Runs far from the rest deserve a look; --max-mean-fd and --min-dof leave them out."
+        yield Figure("The included runs", histograms(panels, "runs"), look_for)
+
+
+def _remark(run: dict[Any, Any]) -> str:
+    if run["status"] in ("included", "joined"):
+        return " ".join(caution.what for caution in cautions(run))
+    return run["reason"] or "No reason is recorded."
+
+
+def _key(run: dict[Any, Any], name: str, remark: str, output_dir: Path) -> list[Cell]:
+    page = f"{run['participant_id']}.html"
+    link = quote(page) if (output_dir / page).is_file() else ""
+    status = "included, with care" if run["status"] == "included" and remark else run["status"]
+    tone: Tone = "bad" if status in _BAD else "care" if remark else "plain"
+    return [Cell(run["participant_id"], link=link), Cell(name), Cell(status, tone=tone)]

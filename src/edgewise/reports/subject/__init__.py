@@ -1,0 +1,1 @@
+"""A subject's page, one module a section."""

@@ -1,0 +1,67 @@
+"""A subject's page: a verdict on each run, then each finished run's figures, then the methods."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgewise.errors import EdgewiseError
+from edgewise.io.derivatives.status import RunStatus
+from edgewise.reports.blocks import Block, Chapter, Section, Text, problem
+from edgewise.reports.figures.brain import Volume
+from edgewise.reports.map_files import read_outline
+from edgewise.reports.methods.text import methods_chapter
+from edgewise.reports.outputs import Outputs, connectomes_in
+from edgewise.reports.page import write_page
+from edgewise.reports.subject.dynamics import dynamics
+from edgewise.reports.subject.edges import connectome
+from edgewise.reports.subject.maps import seed_maps, task_maps
+from edgewise.reports.subject.quality import df_maps, over_time
+from edgewise.reports.subject.verdict import judge, overview, title_of
+
+_OPENING = (
+    "An edge is the correlation between two regions' signals. It survives if it is significant after "
+    "correcting for the number of edges (FDR is the false discovery rate). Each run's verdict comes first, "
+    "and its figures follow."
+)
+
+
+def write_subject_report(output_dir: Path, subject: str) -> Path:
+    """Write `sub-<subject>.html` from the subject's outputs, and return its path."""
+    name = f"sub-{subject.removeprefix('sub-')}"
+    opening: list[Block] = [Text(_OPENING)]
+    statuses = []
+    for path in sorted((output_dir / name).rglob("sub-*_status.json")):
+        try:
+            statuses.append(RunStatus.read(path))
+        except (EdgewiseError, OSError) as error:
+            opening.append(problem("a run", error))
+    if not statuses:
+        opening.append(Text(f"No run of {name} has been analysed into this folder.", "care"))
+    verdicts = [judge(status, Outputs.of_run(status, output_dir)) for status in statuses]
+    if len(verdicts) > 1:
+        opening.append(overview(verdicts))
+    done = [status for status in statuses if status.status == "done"]
+    chapters = [_chapter(status, done, output_dir) for status in done]
+    if done:
+        chapters.append(methods_chapter(output_dir, done))
+    return write_page(output_dir / f"{name}.html", name, opening, verdicts, chapters)
+
+
+def _chapter(status: RunStatus, others: Sequence[RunStatus], output_dir: Path) -> Chapter:
+    run = Outputs.of_run(status, output_dir)
+    quality = [*over_time(status, run), *df_maps(status, run)]
+    outline: Volume | None = None
+    try:
+        # A joined connectome has no voxels of its own.
+        part = next((other for other in others if other.source in status.combined), status)
+        outline = read_outline(Outputs.of_run(part, output_dir))
+    except Exception as error:
+        quality.append(problem("the brain's outline", error))
+    sections = [Section("Data quality", quality)]
+    for atlas in connectomes_in(status):
+        sections.append(Section(f"Connectome: {atlas}", connectome(status, output_dir, atlas, outline)))
+        sections.append(Section(f"Dynamics: {atlas}", dynamics(status, run.within(f"atlas-{atlas}"))))
+    sections += [
+        Section("Seed maps", seed_maps(status, run)),
+        Section("Task regression", task_maps(status, run)),
+    ]
+    return Chapter(status.source, title_of(status), sections)

@@ -1,0 +1,1 @@
+"""Jobs, the pool, memory, resuming and publishing."""

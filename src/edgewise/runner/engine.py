@@ -1,0 +1,91 @@
+"""Run a nipype graph, and give back its staged files or its own exception."""
+
+import errno
+import logging
+import os
+import pickle
+import shutil
+from pathlib import Path
+from typing import Any
+
+import yaml
+from nipype import Workflow
+from nipype.pipeline import plugins
+
+from edgewise.errors import OutputError, UsageError
+from edgewise.interfaces.step import FAILURE_FILE, Step
+from edgewise.io.atomic import atomic_path, exclusive
+from edgewise.io.derivatives.stage import Staged
+from edgewise.settings.running import Running
+
+_LOG = logging.getLogger("nipype.workflow")
+_DISK_FULL = tuple(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
+
+
+def execute(workflow: Workflow, work_folder: Path, running: Running) -> list[Staged]:
+    """Run `workflow` under `work_folder`, reusing the nodes there whose inputs are unchanged."""
+    plugin, plugin_args = chosen_plugin(running)
+    _LOG.setLevel(logging.INFO if running.verbose else logging.CRITICAL)
+    workflow.base_dir = str(work_folder)
+    workflow.config["execution"] = {
+        "crashdump_dir": str(work_folder),
+        "crashfile_format": "txt",
+        "create_report": False,
+        "poll_sleep_duration": 0.1,
+        "remove_unnecessary_outputs": False,
+        "stop_on_first_crash": True,
+    }
+    for earlier in work_folder.rglob(FAILURE_FILE):
+        earlier.unlink()
+    try:
+        graph = workflow.run(plugin, plugin_args)
+    except Exception as error:
+        raise _own_error(error, work_folder) from error
+    steps = sorted(
+        (node for node in graph if isinstance(node.interface, Step)), key=lambda node: node.fullname
+    )
+    return [Staged.read(Path(node.result.outputs.staged)) for node in steps]
+
+
+def write_graph(workflow: Workflow, work_folder: Path, path: Path) -> None:
+    """Write the graph in Graphviz's language, which needs no Graphviz."""
+    _LOG.setLevel(logging.CRITICAL)
+    drawn = work_folder / "graph.dot"
+    with exclusive(work_folder), atomic_path(path) as partial:
+        workflow.write_graph(str(drawn), graph2use="hierarchical", format="dot")
+        shutil.copyfile(drawn, partial)
+
+
+def chosen_plugin(running: Running) -> tuple[str, dict[str, Any]]:
+    """The nipype engine that `--use-plugin` names, and its arguments."""
+    name, arguments = running.use_plugin or "Linear", {}
+    if Path(name).is_file():
+        try:
+            content = yaml.safe_load(Path(name).read_text(encoding="utf-8-sig"))
+            name, arguments = str(content["plugin"]), dict(content.get("plugin_args") or {})
+        except (yaml.YAMLError, KeyError, TypeError, ValueError) as error:
+            raise UsageError(
+                f"{name} must be YAML with 'plugin' and, if wanted, 'plugin_args': {error}"
+            ) from None
+    if not hasattr(plugins, f"{name}Plugin") or name.endswith(("Graph", "DAGMan")):
+        raise UsageError(
+            f"--use-plugin: {name!r} is neither a file nor a nipype engine that waits for its jobs, such as "
+            "Linear, MultiProc, SLURM, SGE, PBS or LSF."
+        )
+    if name.endswith("MultiProc"):
+        # nipype would assume the whole host.
+        allocation = {"n_procs": running.nprocs, "memory_gb": running.mem_mb and running.mem_mb / 1024}
+        arguments = {key: value for key, value in allocation.items() if value} | arguments
+    return name, arguments
+
+
+def _own_error(error: Exception, work_folder: Path) -> Exception:
+    if any(message in str(error) for message in _DISK_FULL):
+        return OutputError(
+            f"Cannot write under {work_folder}: the disk or quota is full. Free some space or choose another "
+            "--work-dir, then run the same command again."
+        )
+    for failure in work_folder.rglob(FAILURE_FILE):
+        if content := failure.read_bytes():
+            return pickle.loads(content)
+    return RuntimeError(str(error).strip().splitlines()[-1])

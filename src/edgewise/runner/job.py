@@ -1,0 +1,131 @@
+"""Carry one run, or one join of runs, from its graph to its published outputs."""
+
+import errno
+import shutil
+import traceback
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgewise._version import __version__
+from edgewise.errors import EdgewiseError, OutputError, TooLittleDataError
+from edgewise.io.atlases.choice import AtlasChoice
+from edgewise.io.atomic import exclusive
+from edgewise.io.derivatives.publish import announce, finished, publish
+from edgewise.io.derivatives.status import RunStatus
+from edgewise.io.derivatives.writers import plain
+from edgewise.io.images.read_ahead import reading_ahead
+from edgewise.io.inputs.run import Run
+from edgewise.io.tables.confounds import read_confounds
+from edgewise.runner.identity import inputs_digest
+from edgewise.settings import Settings
+
+# The workflows take seconds to import. A finished run is spared that, and reading ahead hides it.
+if TYPE_CHECKING:
+    from nipype import Workflow
+
+JOINED_OVER = ("run", "dir")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run, or several to be joined. `error` is what already rules it out."""
+
+    runs: tuple[Run, ...]
+    atlases: tuple[AtlasChoice, ...]
+    settings: Settings
+    error: EdgewiseError | None = None
+
+    @property
+    def entities(self) -> dict[str, str]:
+        joined = len(self.runs) > 1
+        return {key: label for key, label in self.runs[0].entities if not (joined and key in JOINED_OVER)}
+
+    @property
+    def source(self) -> str:
+        return replace(self.runs[0], entities=tuple(self.entities.items())).source
+
+    def status(self) -> RunStatus:
+        """What its status file says once it is done, without the files."""
+        return RunStatus(
+            self.source,
+            self.entities,
+            "done",
+            settings=plain(self.settings.of_results(from_xcpd=bool(self.runs[0].series))),
+            atlases={atlas.label: atlas.identity for atlas in self.atlases},
+            inputs="+".join(inputs_digest(run, self.settings)[:16] for run in self.runs),
+            combined=[run.source for run in self.runs] if len(self.runs) > 1 else [],
+            version=__version__,
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended. `details` is the traceback of a failure that edgewise did not foresee."""
+
+    status: RunStatus
+    exit_code: int = 0
+    reused: bool = False
+    details: str = ""
+
+
+def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
+    """A fault of the run raises nothing: the outcome and the status file say what it was."""
+    wanted, output_dir = job.status(), job.settings.output_dir
+    if job.error:
+        return record_failure(wanted, job.error, output_dir)
+    # The inputs and the version are in the folder's name, since nipype hashes neither.
+    folder = work_dir / f"{job.source}_{wanted.inputs[:8]}{wanted.inputs[-8:]}_{__version__}"
+    try:
+        if job.settings.running.write_graph:
+            from edgewise.runner.engine import write_graph
+
+            write_graph(_workflow(job, n_threads), folder, output_dir / "logs" / f"{job.source}_graph.dot")
+        if earlier := finished(wanted, output_dir):
+            return Outcome(earlier, reused=True)
+        with exclusive(folder), _reading(job, n_threads):
+            from edgewise.runner.engine import execute
+
+            announce(wanted, output_dir)
+            staged = execute(_workflow(job, n_threads), folder, job.settings.running)
+            return Outcome(publish(wanted, staged, output_dir))
+    except Exception as error:
+        return record_failure(wanted, error, output_dir)
+    finally:
+        if not job.settings.running.work_dir:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def record_failure(wanted: RunStatus, error: Exception, output_dir: Path) -> Outcome:
+    """Write why a run has no results."""
+    details = "".join(traceback.format_exception(error))
+    if isinstance(error, MemoryError):
+        error = EdgewiseError("Out of memory. Give the job more, or lower --nprocs.")
+    elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS):
+        error = OutputError(f"Cannot write {error.filename or 'a file'}: {error.strerror}. Free some space.")
+    elif not isinstance(error, EdgewiseError):
+        error = EdgewiseError(f"Unexpected {type(error).__name__}: {error}. The log has the traceback.")
+    skipped = isinstance(error, TooLittleDataError)
+    status = replace(wanted, status="skipped" if skipped else "failed", reason=str(error))
+    with suppress(OutputError):
+        status = publish(status, [], output_dir)
+    return Outcome(status, error.exit_code, details="" if skipped else details)
+
+
+def _reading(job: Job, n_threads: int) -> AbstractContextManager[None]:
+    """Read ahead where a CPU is spare, and where this process is sure to need the image."""
+    run, running = job.runs[0], job.settings.running
+    inflates = len(job.runs) == 1 and run.mask and run.bold.suffix == ".gz"
+    if inflates and run.confounds and n_threads > 1 and not (running.work_dir or running.use_plugin):
+        return reading_ahead(run, read_confounds(run.confounds, job.settings.denoising).kept)
+    return nullcontext()
+
+
+def _workflow(job: Job, n_threads: int) -> "Workflow":
+    from edgewise.workflows.participant import init_joined_wf, init_run_wf, init_xcpd_wf
+
+    if len(job.runs) > 1:
+        return init_joined_wf(job.source, job.runs, job.atlases, job.settings, n_threads)
+    init = init_xcpd_wf if job.runs[0].series else init_run_wf
+    return init(job.runs[0], job.atlases, job.settings, n_threads)

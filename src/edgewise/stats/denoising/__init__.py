@@ -1,0 +1,1 @@
+"""Linear denoising, as one operator."""

@@ -1,0 +1,213 @@
+"""All linear denoising as one matrix, with an account of the degrees of freedom that it spends."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, linalg
+
+from edgewise.errors import TooLittleDataError
+from edgewise.stats.arrays import Bools, Floats, as_flags, as_series, standardise, varies
+from edgewise.stats.denoising.filters import Filter
+from edgewise.stats.timeline import Timeline
+
+MIN_DOF = 10
+_COLUMNS_AT_ONCE = 256
+Interpolation: TypeAlias = Literal["linear", "cubic"]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Where a run's independent observations went. The losses and `remaining` sum to `frames`.
+
+    It counts what the pass band holds of white noise, leaving aside the filter's transients at the ends.
+    """
+
+    frames: int
+    dummy: int
+    band: float
+    censored: float
+    regressors: float
+    remaining: float
+
+    def __str__(self) -> str:
+        text = (
+            f"{self.frames} frames - {self.dummy} dummy - {self.band:.1f} outside the band - "
+            f"{self.censored:.1f} censored - {self.regressors:.1f} regressors = "
+            f"{self.remaining:.1f} degrees of freedom"
+        )
+        return text.replace("-0.0 ", "0.0 ")
+
+
+@dataclass(frozen=True, eq=False)
+class Denoiser:
+    """The operator A that takes a series' kept frames to its cleaned values.
+
+    Attributes
+    ----------
+    matrix : A, kept frames x kept frames.
+    timeline : which input frames are kept.
+    budget : the degrees of freedom left, and where the rest went.
+    """
+
+    matrix: Floats
+    timeline: Timeline
+    budget: Budget
+
+    def apply(self, x: Floats) -> Floats:
+        """Clean input frames x series. Returns the kept frames, in the precision of `x`."""
+        if len(x) != self.timeline.n_frames:
+            raise ValueError(f"The series have {len(x)} frames, but the denoiser {self.timeline.n_frames}.")
+        kept = x[self.timeline.times].astype(np.result_type(x, np.float32), copy=False)
+        with np.errstate(invalid="ignore"):
+            # A removes the mean anyway; taking it out first spares float32 the cancellation.
+            kept -= kept.mean(axis=0, dtype=np.float64).astype(kept.dtype)
+            cleaned = self.matrix.astype(kept.dtype, copy=False) @ kept
+        # What rounding leaves of a constant or of a confound would otherwise be tested as a signal.
+        rounding = 1e-10 if kept.dtype == np.float32 else 1e-20
+        before, after = (np.einsum("i...,i...->...", values, values) for values in (kept, cleaned))
+        cleaned[..., after < rounding * before] = 0
+        return cleaned
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Denoiser"]) -> "Denoiser":
+        """The operator of runs that were cleaned one by one and laid end to end."""
+        totals = map(sum, zip(*(astuple(part.budget) for part in parts), strict=True))
+        return cls(
+            linalg.block_diag(*(part.matrix for part in parts)),
+            Timeline.concatenate([part.timeline for part in parts]),
+            Budget(*totals),
+        )
+
+
+def build_denoiser(
+    n_frames: int,
+    *,
+    confounds: ArrayLike | None = None,
+    censored: ArrayLike | None = None,
+    dummy_scans: int = 0,
+    band: Filter | None = None,
+    detrend: bool = True,
+    interpolation: Interpolation = "linear",
+    hold_ends: bool = False,
+) -> Denoiser:
+    """Build A: fill censored frames, detrend, filter, cut them again, project out confounds and the mean.
+
+    Confounds are treated as the data are, so regression cannot put the removed band back.
+
+    Parameters
+    ----------
+    n_frames : the number of input frames.
+    confounds : input frames x regressors. Constant and collinear columns cost nothing.
+    censored : one flag an input frame.
+    dummy_scans : frames to drop at the start.
+    band : a temporal filter, such as `butterworth` gives.
+    detrend : remove a linear trend before filtering.
+    interpolation : how censored frames are filled for the filter.
+    hold_ends : fill censored frames at either end with the nearest kept value, as XCP-D does.
+
+    Raises
+    ------
+    TooLittleDataError : where fewer than 10 degrees of freedom remain.
+    """
+    if dummy_scans < 0:
+        raise ValueError(f"`dummy_scans` must be 0 or more, not {dummy_scans}.")
+    if interpolation not in get_args(Interpolation):
+        raise ValueError(f"Unknown interpolation {interpolation!r}. Choose linear or cubic.")
+    kept = np.ones(n_frames, dtype=bool) if censored is None else ~as_flags(censored, n_frames)
+    dummy_scans = min(dummy_scans, n_frames)
+    kept[:dummy_scans] = False
+    timeline = Timeline(kept)
+    n_steady = n_frames - dummy_scans
+    if timeline.n_kept <= MIN_DOF:
+        raise _refusal(Budget(n_frames, dummy_scans, 0, n_steady - timeline.n_kept, 0, timeline.n_kept))
+
+    span = slice(dummy_scans, n_frames) if hold_ends else slice(timeline.times[0], timeline.times[-1] + 1)
+    matrix = _filling(kept[span], interpolation)
+    if detrend:
+        _project_out(np.linalg.qr(np.vander(np.linspace(-1, 1, len(matrix)), 2))[0], matrix)
+    if band:
+        for start in range(0, timeline.n_kept, _COLUMNS_AT_ONCE):
+            columns = matrix[:, start : start + _COLUMNS_AT_ONCE]
+            columns[:] = band(columns)
+    matrix = matrix[kept[span]]
+    matrix -= matrix.mean(axis=0)
+    basis = _confound_basis(confounds, matrix, timeline)
+    _project_out(basis, matrix)
+
+    budget = _budget(timeline, dummy_scans, band, basis.shape[1], n_trends=1 + detrend)
+    if budget.remaining < MIN_DOF:
+        raise _refusal(budget)
+    return Denoiser(matrix, timeline, budget)
+
+
+def _project_out(basis: Floats, matrix: Floats) -> None:
+    matrix -= basis @ (basis.T @ matrix)
+
+
+def _filling(kept: Bools, interpolation: str) -> Floats:
+    """The matrix that takes kept frames to all frames, holding the nearest value at the ends."""
+    times = np.flatnonzero(kept)
+    filling = np.zeros((len(kept), len(times)))
+    filling[times, np.arange(len(times))] = 1
+    if not kept.all():
+        from scipy.interpolate import make_interp_spline  # Slow to import.
+
+        spline = make_interp_spline(times, filling[times], k=3 if interpolation == "cubic" else 1)
+        filling[~kept] = spline(np.clip(np.flatnonzero(~kept), times[0], times[-1]))
+    return filling
+
+
+def _confound_basis(confounds: ArrayLike | None, filtered: Floats, timeline: Timeline) -> Floats:
+    """An orthonormal basis of the confounds after filtering, at their true rank."""
+    if confounds is None:
+        return np.empty((timeline.n_kept, 0))
+    columns = as_series(np.reshape(confounds, (-1, 1)) if np.ndim(confounds) == 1 else confounds)
+    if len(columns) != timeline.n_frames:
+        raise ValueError(f"The confounds have {len(columns)} rows, but there are {timeline.n_frames} frames.")
+    columns = columns[timeline.times]
+    if not np.isfinite(columns).all():
+        row, column = np.argwhere(~np.isfinite(columns))[0]
+        raise ValueError(
+            f"Confound {column} is not finite on frame {timeline.times[row]} (both from 0). "
+            "Fill it, or censor that frame."
+        )
+    if not varies(columns).any():
+        return columns[:, :0]
+    vectors, sizes, _ = np.linalg.svd(
+        filtered @ standardise(columns[:, varies(columns)]), full_matrices=False
+    )
+    return vectors[:, sizes > 1e-7]
+
+
+def _budget(timeline: Timeline, dummy_scans: int, band: Filter | None, rank: int, n_trends: int) -> Budget:
+    """Count tr(S)²/tr(S²) for filtered white noise on the steady and on the kept frames, less regressors.
+
+    S comes from the filter's response far from any end, so that the count does not depend on padding. With
+    A's own S, the filter's skirts would count as data once the regressors had used up the pass band.
+    """
+    n_steady = timeline.n_frames - dummy_scans
+    impulse = np.zeros((fft.next_fast_len(8 * timeline.n_frames, real=True), 1))
+    impulse[len(impulse) // 2] = 1
+    power = np.abs(fft.rfft((band(impulse) if band else impulse)[:, 0])) ** 2
+    covariance = fft.irfft(power, len(impulse))[:n_steady]
+    squares = (covariance / covariance[0]) ** 2
+
+    def independent(frames: Timeline) -> float:
+        return float(frames.n_kept**2 / (2 * frames.lag_counts(n_steady - 1) @ squares - frames.n_kept))
+
+    in_band = independent(Timeline.complete(n_steady))
+    uncensored = min(independent(timeline), in_band)
+    # The mean and the trend cost nothing more where a high-pass has removed them.
+    regressors = rank + (n_trends if power[0] > power.max() / 2 else 0)
+    counts = (n_steady - in_band, in_band - uncensored, regressors, uncensored - regressors)
+    return Budget(timeline.n_frames, dummy_scans, *(round(count, 9) + 0.0 for count in counts))
+
+
+def _refusal(budget: Budget) -> TooLittleDataError:
+    return TooLittleDataError(
+        f"Too little data: {budget}, and {MIN_DOF} are needed. Widen the band (--upper-bpf 0), censor less "
+        "(a higher --fd-thresh) or use fewer regressors (--nuisance-regressors)."
+    )

@@ -1,0 +1,1 @@
+"""Measures of an edge, their tests, and the parts that the estimators share."""

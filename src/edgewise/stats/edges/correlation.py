@@ -1,0 +1,160 @@
+"""Test every correlation among a set of series."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgewise.errors import TooLittleDataError
+from edgewise.stats.arrays import Floats, Seed, as_series, standardise, varies
+from edgewise.stats.denoising.denoiser import MIN_DOF, Denoiser
+from edgewise.stats.edges.estimator import Context
+from edgewise.stats.estimators import estimator_class
+from edgewise.stats.timeline import Timeline
+
+LARGEST_R = 1 - 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelationTest:
+    """Regions x regions matrices, NaN for a missing region and on the diagonal of all but `r`.
+
+    Attributes
+    ----------
+    r : Pearson's correlation.
+    fisher_z : atanh(r).
+    variance : the variance of `fisher_z`.
+    edf : the number of independent frames that would give the same test.
+    z, p : the signed normal statistic and its two-sided p-value.
+    """
+
+    r: Floats
+    fisher_z: Floats
+    variance: Floats
+    edf: Floats
+    z: Floats
+    p: Floats
+
+
+def kept_frames(x: ArrayLike, denoiser: Denoiser | None) -> tuple[Floats, Timeline]:
+    """The kept rows of `x` and their place in time: the denoiser's, else that of the rows not all NaN."""
+    if not (denoiser is None or isinstance(denoiser, Denoiser)):
+        raise TypeError(
+            f"`denoiser` must be a Denoiser, such as `denoise(...).denoiser`, not {type(denoiser)}."
+        )
+    values = as_series(x)
+    timeline = denoiser.timeline if denoiser else Timeline(np.any(~np.isnan(values), axis=1))
+    if len(values) == timeline.n_frames:
+        values = values[timeline.times]
+    if len(values) != timeline.n_kept:
+        raise ValueError(
+            f"The series have {len(values)} frames, "
+            f"but the denoiser keeps {timeline.n_kept} of {timeline.n_frames}."
+        )
+    missing = np.isnan(values).all(axis=1)
+    if missing.any() and not missing.all():
+        raise ValueError(
+            f"Frame {timeline.times[missing][0]} (from 0) is NaN, but the denoiser keeps it. "
+            "Censor frames when denoising, not afterwards."
+        )
+    return values, timeline
+
+
+def correlation_test(
+    x: ArrayLike,
+    method: str = "calibrated",
+    *,
+    denoiser: Denoiser | None = None,
+    df: ArrayLike | None = None,
+    rng: Seed = 0,
+    **options: Any,
+) -> CorrelationTest:
+    """Test the Pearson correlation of every pair of autocorrelated series.
+
+    Parameters
+    ----------
+    x : array_like
+        Frames x regions. A row that is NaN throughout is a censored frame: lags span it at its true
+        length. A region that is constant, or not finite on some other row, comes back NaN.
+    method : str
+        "calibrated" allows for autocorrelation and for denoising. "xdf" allows for autocorrelation, as
+        published. "naive" takes frames as independent. The manual lists the other methods.
+    denoiser : Denoiser, optional
+        The operator that cleaned `x`, as `denoise` returns it; it is not applied again. `x` may then have
+        a row for each input frame or for each kept one. Give it where you can: regressors that were
+        removed from all regions hardly show in the series, and make p too small if they go unseen.
+    df : array_like, optional
+        Each region's wavelet degrees of freedom, for the method "wavelet".
+    rng : int or numpy.random.Generator
+        The seed of methods that simulate.
+    **options
+        The method's own. Those of "xdf" are `regularisation` ("adaptive", "truncate", "tukey", "parzen"
+        or "none"), `lags` (a number, "sqrt" or "2sqrt") and `floor` (True).
+
+    Returns
+    -------
+    CorrelationTest
+        `r`, `fisher_z`, `variance`, `edf`, `z` and `p`, each regions x regions. A 95% interval of the
+        correlation is ``tanh(fisher_z ± 1.96 sqrt(variance))``.
+
+    Raises
+    ------
+    edgewise.errors.TooLittleDataError
+        With fewer than 10 frames.
+
+    Notes
+    -----
+    "calibrated" fits each region's covariance in time, C = A V A', where A is the denoiser and V is
+    stationary. Between independent regions r has the variance 1/n = tr(C_x C_y) / (tr C_x tr C_y), and
+    ``r sqrt((n - 1) / (1 - r²))`` is referred to Student's t on n - 1 degrees of freedom.
+    The null hypothesis is that the two series are independent, which is more than zero correlation.
+
+    References
+    ----------
+    Afyouni, Smith and Nichols (2019), Effective degrees of freedom of the Pearson's correlation
+    coefficient under autocorrelation, NeuroImage 199, 609-625.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).standard_normal((300, 3))
+    >>> x[:, 1] += x[:, 0]
+    >>> bool(correlation_test(x).p[0, 1] < 0.001)
+    True
+    """
+    build = estimator_class(method)
+    known = list(inspect.signature(build).parameters)[1:]
+    if unknown := sorted(set(options) - set(known)):
+        raise TypeError(
+            f"{method!r} has no option {unknown[0]!r}. Its options: {', '.join(known) or 'none'}."
+        )
+    values, timeline = kept_frames(x, denoiser)
+    if timeline.n_kept < MIN_DOF:
+        raise TooLittleDataError(
+            f"{timeline.n_kept} frames are too few to test; {MIN_DOF} are needed. Rows must be frames."
+        )
+    usable = varies(values)
+    if df is not None and np.shape(df) != usable.shape:
+        raise ValueError(
+            f"`df` needs a value for each of {len(usable)} regions, but has shape {np.shape(df)}."
+        )
+    if not usable.any():
+        return CorrelationTest(*np.full((6, len(usable), len(usable)), np.nan))
+    series = standardise(values[:, usable] / np.abs(values[:, usable]).max(axis=0))
+    estimator = build(Context(timeline, series, denoiser, rng), **options)
+    features = estimator.describe(series, None if df is None else np.asarray(df, dtype=float)[usable])
+    r = np.clip(series.T @ series, -LARGEST_R, LARGEST_R)
+    edges = estimator.compare(r, features, features)
+
+    def square(matrix: Floats, diagonal: float = np.nan) -> Floats:
+        upper = np.triu(matrix, 1)
+        upper += upper.T
+        np.fill_diagonal(upper, diagonal)
+        full = np.full((len(usable), len(usable)), np.nan)
+        full[np.ix_(usable, usable)] = upper
+        return full
+
+    return CorrelationTest(
+        square(r, 1.0), *map(square, (np.arctanh(r), edges.variance, edges.edf, edges.z, edges.p))
+    )

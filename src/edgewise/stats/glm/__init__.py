@@ -1,0 +1,1 @@
+"""Regression of one run under autocorrelation."""

@@ -1,0 +1,37 @@
+"""Combine one subject's runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgewise.stats.arrays import Floats
+from edgewise.stats.group.arrays import observed
+
+
+@dataclass(frozen=True, eq=False)
+class CombinedRuns:
+    """A subject's values, NaN where no run has the edge. `z` is None unless the runs' own were given."""
+
+    effect: Floats
+    variance: Floats
+    z: Floats | None
+
+
+def combine_runs(effects: ArrayLike, variances: ArrayLike, *, z: ArrayLike | None = None) -> CombinedRuns:
+    """Average runs, along the first axis, by inverse variance.
+
+    With ``w = 1 / variance`` the effect is ``Σ w y / Σ w`` and its variance ``1 / Σ w``. The runs' test
+    statistics `z` combine as ``Σ sqrt(w) z / sqrt(Σ w)``, so that a single run keeps its own. A run drops out
+    of an edge where its effect or variance is not finite, or its variance not positive.
+    """
+    for other in (variances, z):
+        if other is not None and np.shape(other) != np.shape(effects):
+            raise ValueError(f"The runs' arrays differ in shape: {np.shape(effects)} and {np.shape(other)}.")
+    y, v = observed(np.asarray(effects), np.asarray(variances))
+    weights = 1 / v
+    total = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
+    combined = None
+    if z is not None:
+        combined = (np.sqrt(weights) * np.where(weights > 0, z, 0)).sum(axis=0) / np.sqrt(total)
+    return CombinedRuns((weights * y).sum(axis=0) / total, 1 / total, combined)

@@ -1,0 +1,111 @@
+"""Test a contrast across subjects on every edge, weighting each subject by its precision."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from edgewise.stats.arrays import Floats
+from edgewise.stats.group.arrays import (
+    SplitDesign,
+    as_edges,
+    edge_variances,
+    map_blocks,
+    observed,
+    split_design,
+)
+from edgewise.stats.group.reml import EdgeModels
+from edgewise.stats.tails import t_to_z_p
+
+_BLOCK_VALUES = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class MixedEffects:
+    """One value an edge, NaN where its subjects cannot give the contrast.
+
+    Attributes
+    ----------
+    effect, variance : the contrast's estimate, and its Knapp-Hartung variance.
+    tau2 : the variance between subjects that their own variances do not explain.
+    n, df : the subjects who have the edge, and the degrees of freedom of its t test.
+    z, p : the signed normal statistic and its two-sided p-value.
+    """
+
+    effect: Floats
+    variance: Floats
+    tau2: Floats
+    n: Floats
+    df: Floats
+    z: Floats
+    p: Floats
+
+    def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """The lower and upper confidence limits of each effect, not corrected for many edges."""
+        if not 0 < level < 1:
+            raise ValueError(f"The level must lie between 0 and 1, not {level}.")
+        half = stdtrit(self.df, (1 + level) / 2) * np.sqrt(self.variance)
+        return self.effect - half, self.effect + half
+
+
+def mixed_effects(
+    effects: ArrayLike,
+    variances: ArrayLike | None,
+    *,
+    design: ArrayLike | None = None,
+    contrast: ArrayLike | None = None,
+    n_threads: int = 1,
+) -> MixedEffects:
+    """Fit ``y_i ~ N(x_i'β, v_i + τ²)`` to every edge, and test ``c'β = 0``.
+
+    Parameters
+    ----------
+    effects : subjects x edges, or subjects x regions x regions
+        Usually Fisher's z. Results have the shape of one subject's values.
+    variances : array like `effects`, or None
+        Each value's sampling variance. A subject drops out of an edge where its effect or variance is not
+        finite, or its variance not positive. None gives ordinary least squares, and no `tau2`.
+    design : subjects x columns, optional
+        Of full rank, with its own intercept. By default the mean is tested.
+    contrast : one weight a column
+    n_threads : int
+
+    Notes
+    -----
+    τ² maximises the restricted likelihood. With ``w_i = 1 / (v_i + τ²)`` and residuals ``e_i``, the
+    variance of the estimate is ``c'(X'WX)⁻¹c Σ w_i e_i² / df``, and its t has ``df = n - rank(X)`` [1]_.
+
+    References
+    ----------
+    .. [1] Knapp and Hartung (2003). Improved tests for a random effects meta-regression with a single
+       covariate. Statistics in Medicine 22, 2693-2710.
+    """
+    y, shaped = as_edges(effects)
+    v = edge_variances(variances, effects)
+    split = split_design(design, contrast, len(y))
+    parts = map_blocks(
+        lambda block: _fit(split, y[:, block], v[:, block]),
+        y.shape[1],
+        max(_BLOCK_VALUES // len(y), 64),
+        n_threads,
+    )
+    effect, variance, tau2, n, df = np.concatenate(parts, axis=1)
+    if variances is None:
+        tau2[:] = np.nan
+    z, p = t_to_z_p(effect / np.sqrt(variance), df)
+    return MixedEffects(*map(shaped, (effect, variance, tau2, n, df, z, p)))
+
+
+def _fit(split: SplitDesign, effects: Floats, variances: Floats) -> Floats:
+    models = EdgeModels(split.basis, *observed(effects, variances))
+    tau2 = models.tau2()
+    fit = models.fit(1 / (models.v + tau2))
+    residual = fit.sum_of_squares
+    varies = residual > 1e-20 * np.einsum("ij,ij,ij->j", fit.weights, models.y, models.y)
+    testable = (models.df > 0) & (models.unknown[:, -1, -1] < 1e-8) & varies
+    variance = split.scale**2 * fit.inverse[:, -1, -1] * residual / np.maximum(models.df, 1)
+    effect, variance, tau2, df = np.where(
+        testable, [split.scale * fit.beta[:, -1], variance, tau2, models.df], np.nan
+    )
+    return np.array([effect, variance, tau2, models.n, df])

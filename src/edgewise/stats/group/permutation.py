@@ -1,0 +1,205 @@
+"""Family-wise p-values of a group contrast, by permutation: max-T and the network-based statistic."""
+
+import math
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.special import betainc, betaincinv
+
+from edgewise.stats.arrays import Floats, Ints, Seed
+from edgewise.stats.group.arrays import as_edges, edge_variances, map_blocks, observed, split_design
+from edgewise.stats.group.freedman_lane import Rearrangements
+from edgewise.stats.group.reml import EdgeModels, WeightedFit
+
+_BLOCK_EDGES = 1024
+# A rearrangement that gives back the data must count against them, whatever float32 rounding does.
+_TIE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class GroupPermutation:
+    """One value an edge, NaN where it cannot be tested.
+
+    Attributes
+    ----------
+    t : the statistic that was permuted.
+    p_maxt : the edge's family-wise p-value.
+    p_nbs : the family-wise p-value of the edge's component, and 1 outside all components. It says nothing
+        of the single edge. None without an `nbs_threshold`.
+    component : the edge's component, from 1 for the largest; 0 outside. None without an `nbs_threshold`.
+    scheme : "permutations" or "sign flips".
+    smallest_p : the p-value of the strongest possible effect, given so few subjects or rearrangements.
+    """
+
+    t: Floats
+    p_maxt: Floats
+    p_nbs: Floats | None
+    component: Floats | None
+    scheme: str
+    smallest_p: float
+
+
+def group_permutation_test(
+    effects: ArrayLike,
+    variances: ArrayLike | None,
+    *,
+    design: ArrayLike | None = None,
+    contrast: ArrayLike | None = None,
+    n_perm: int = 5000,
+    nbs_threshold: float | None = 0.001,
+    rng: Seed = 0,
+    n_threads: int = 1,
+) -> GroupPermutation:
+    """Test the contrast of `mixed_effects` on all edges, two-sided, with family-wise error control.
+
+    Parameters
+    ----------
+    effects, variances, design, contrast, n_threads
+        As for `mixed_effects`.
+    n_perm : int
+        Random rearrangements.
+    nbs_threshold : float or None
+        The two-sided p below which edges of one sign join into components, at most 0.05. Subjects x edges
+        arrays must then hold a whole upper triangle, row by row. None leaves the components out.
+    rng : seed
+
+    Notes
+    -----
+    Freedman-Lane [1]_: each edge is fitted without the tested effect, τ² included, and subjects' residuals
+    are permuted together with their weights ``1 / (v + τ²)``, or their signs flipped if the contrast tests
+    a mean. The statistic is the weighted least-squares t of the full design, computed alike for the data
+    and for every rearrangement, and compared over edges by its p-value, as their degrees of freedom may
+    differ. A component's size is its number of edges [2]_. ``p = (1 + rearrangements as extreme) / (1 +
+    n_perm)``.
+
+    References
+    ----------
+    .. [1] Freedman and Lane (1983). A nonstochastic interpretation of reported significance levels.
+       Journal of Business and Economic Statistics 1, 292-298.
+    .. [2] Zalesky, Fornito and Bullmore (2010). Network-based statistic: identifying differences in brain
+       networks. NeuroImage 53, 1197-1207.
+    """
+    y, shaped = as_edges(effects)
+    v = edge_variances(variances, effects)
+    if n_perm < 1:
+        raise ValueError(f"n_perm must be at least 1, not {n_perm}.")
+    if nbs_threshold is not None and not 0 < nbs_threshold <= 0.05:
+        raise ValueError(f"nbs_threshold is a p-value above 0 and at most 0.05, not {nbs_threshold}.")
+    ends = None if nbs_threshold is None else _ends(y.shape[1])
+    basis = split_design(design, contrast, len(y)).basis
+    draws = Rearrangements(basis, n_perm, np.random.default_rng(rng))
+    tally = _Tally(y.shape[1], n_perm, nbs_threshold)
+    map_blocks(
+        lambda block: tally.add(block, draws, *_null_fit(basis, y[:, block], v[:, block])),
+        y.shape[1],
+        _BLOCK_EDGES,
+        n_threads,
+    )
+    r, df = tally.r, tally.df
+    p_maxt = _rank_among(-_p_value(abs(r) - _TIE, df), -tally.smallest_p[1:])
+    with np.errstate(divide="ignore"):
+        t = r * np.sqrt(df / np.maximum(1 - r**2, 0))
+    p_nbs = component = None
+    if ends is not None:
+        p_nbs, component = (shaped(np.where(np.isnan(r), np.nan, part)) for part in _nbs(tally, ends))
+    scheme = "sign flips" if draws.flips else "permutations"
+    smallest = max(1 / (n_perm + 1), _share_of_ties(basis, draws.flips))
+    return GroupPermutation(shaped(t), shaped(p_maxt), p_nbs, component, scheme, smallest)
+
+
+def _null_fit(basis: Floats, effects: Floats, variances: Floats) -> tuple[Ints, Ints, WeightedFit]:
+    """The testable edges, their degrees of freedom, and their fit without the tested column."""
+    y, v = observed(effects, variances)
+    full, null = EdgeModels(basis, y, v), EdgeModels(basis[:, :-1], y, v)
+    df, weights = full.n - basis.shape[1], 1 / (v + null.tau2())
+    varies = full.fit(weights).sum_of_squares > 1e-20 * np.einsum("ij,ij,ij->j", weights, y, y)
+    edges = np.flatnonzero((df > 0) & (full.unknown[:, -1, -1] < 1e-8) & varies)
+    edges = edges[np.argsort(df[edges], kind="stable")]
+    return edges, df[edges], null.fit(weights[:, edges], edges)
+
+
+class _Tally:
+    """What is kept of each rearrangement: its smallest p, and its edges beyond the threshold."""
+
+    def __init__(self, n_edges: int, n_perm: int, threshold: float | None) -> None:
+        self.r, self.df = np.full((2, n_edges), np.nan)
+        self.smallest_p = np.ones(n_perm + 1)
+        self.hits: list[Ints] = [np.empty(0, np.int64)]
+        self._threshold = threshold
+        self._lock = threading.Lock()
+
+    def add(self, block: slice, draws: Rearrangements, edges: Ints, df: Ints, null: WeightedFit) -> None:
+        if not edges.size:
+            return
+        edges = edges + block.start
+        levels, starts, level = np.unique(df, return_index=True, return_inverse=True)
+        limit = np.sqrt(1 - betaincinv(levels / 2, 0.5, self._threshold or 0)).astype(np.float32)[level]
+        largest, hits = [], []
+        for first, r in draws.correlations(null):
+            if first == 0:
+                self.r[edges], self.df[edges] = r[0], df
+            size = abs(r)
+            largest.append(np.maximum.reduceat(size, starts, axis=1))
+            if self._threshold:
+                draw, edge = np.divmod(np.flatnonzero(size > limit), len(edges))
+                # One sortable number for rearrangement, sign and edge.
+                hits.append((2 * (first + draw) + (r[draw, edge] < 0)) * len(self.r) + edges[edge])
+        smallest = _p_value(np.concatenate(largest).astype(float), levels).min(axis=1)
+        with self._lock:
+            np.minimum(self.smallest_p, smallest, out=self.smallest_p)
+            self.hits += hits
+
+
+def _p_value(size: Floats, df: Floats | Ints) -> Floats:
+    """The two-sided p of a partial correlation."""
+    return betainc(df / 2, 0.5, 1 - np.clip(size, 0, 1) ** 2)
+
+
+def _rank_among(values: Floats, null: Floats) -> Floats:
+    as_large = len(null) - np.searchsorted(np.sort(null), values)
+    return np.where(np.isnan(values), np.nan, (1 + as_large) / (1 + len(null)))
+
+
+def _ends(n_edges: int) -> Ints:
+    n_regions = (1 + math.isqrt(1 + 8 * n_edges)) // 2
+    if n_regions * (n_regions - 1) != 2 * n_edges:
+        raise ValueError(
+            f"{n_edges} edges are no upper triangle, which components need. Pass nbs_threshold=None."
+        )
+    return np.array(np.triu_indices(n_regions, 1))
+
+
+def _nbs(tally: _Tally, ends: Ints) -> tuple[Floats, Floats]:
+    n_edges, n_draws, n_regions = ends.shape[1], len(tally.smallest_p), ends.max() + 1
+    hits = np.concatenate(tally.hits)
+    hits.sort()
+    largest, size, component = np.zeros(n_draws), np.zeros(n_edges), np.zeros(n_edges)
+    at_once = 64
+    for first in range(0, n_draws, at_once):
+        start, stop = np.searchsorted(hits, [2 * first * n_edges, 2 * (first + at_once) * n_edges])
+        graph, edge = np.divmod(hits[start:stop], n_edges)
+        # Many rearrangements' graphs are searched together, as parts of one.
+        nodes = ends[:, edge] + (graph - 2 * first) * n_regions
+        links = coo_array((np.ones(len(edge), bool), tuple(nodes)), shape=(2 * at_once * n_regions,) * 2)
+        label = connected_components(links, directed=False)[1][nodes[0]]
+        sizes = np.bincount(label)[label]
+        np.maximum.at(largest, graph // 2, sizes)
+        if first == 0:
+            own = graph < 2
+            size[edge[own]] = sizes[own]
+            order = np.column_stack([-sizes[own], label[own]])
+            component[edge[own]] = 1 + np.unique(order, axis=0, return_inverse=True)[1].ravel()
+    return _rank_among(size, largest[1:]), component
+
+
+def _share_of_ties(basis: Floats, flips: bool) -> float:
+    """The share of all rearrangements that leave the design as it is, or mirror it."""
+    if flips:
+        return 2.0 ** (1 - len(basis))
+    counts = np.unique(basis.round(9) + 0.0, axis=0, return_counts=True)[1]
+    mirrored = 2 if len(counts) == 2 and counts[0] == counts[1] else 1
+    return mirrored * math.exp(sum(map(math.lgamma, counts + 1)) - math.lgamma(len(basis) + 1))

@@ -1,0 +1,37 @@
+"""How many subjects have each edge."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from edgewise.stats.arrays import Floats
+from edgewise.stats.group.arrays import as_edges
+from edgewise.stats.multiplicity.adjust import adjust_p
+
+
+@dataclass(frozen=True, eq=False)
+class EdgePrevalence:
+    """The shares of an edge's `n` subjects in whom it is significant and positive, and negative."""
+
+    positive: Floats
+    negative: Floats
+    n: Floats
+
+
+def edge_prevalence(z: ArrayLike, *, correction: str = "fdrby", alpha: float = 0.05) -> EdgePrevalence:
+    """Count the subjects in whom each edge survives a correction over that subject's edges.
+
+    `z` holds normal test statistics, subjects x edges or subjects x regions x regions, NaN where missing.
+    Prevalence grows with scan length: it describes what could be detected, not what exists.
+    """
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
+    edges, shaped = as_edges(z)
+    positive, negative, n = counts = np.zeros((3, edges.shape[1]))
+    for row in edges:
+        survives = adjust_p(2 * ndtr(-abs(row.astype(float))), correction) <= alpha
+        counts += [survives & (row > 0), survives & (row < 0), ~np.isnan(row)]
+    with np.errstate(invalid="ignore"):
+        return EdgePrevalence(shaped(positive / n), shaped(negative / n), shaped(n))

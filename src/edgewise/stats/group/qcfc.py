@@ -1,0 +1,86 @@
+"""How much of the connectomes' variation follows head motion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import pdist
+from scipy.special import betainc, betaincinv
+from scipy.stats import spearmanr
+
+from edgewise.stats.arrays import Floats, varies
+from edgewise.stats.group.arrays import as_edges, map_blocks
+
+FEWEST_SUBJECTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class QcFc:
+    """Motion's footprint on a group's connectomes.
+
+    Attributes
+    ----------
+    r, p : each edge's Pearson correlation with motion across subjects, and its two-sided p-value.
+    median_absolute_r : over edges.
+    chance_median_absolute_r : what that would be, with as many subjects, if motion had no effect.
+    share_significant : the share of edges with p < 0.05, uncorrected.
+    distance_dependence : Spearman's correlation of `r` with the edges' lengths; NaN without coordinates.
+    """
+
+    r: Floats
+    p: Floats
+    median_absolute_r: float
+    chance_median_absolute_r: float
+    share_significant: float
+    distance_dependence: float
+
+
+def qc_fc(effects: ArrayLike, motion: ArrayLike, *, coordinates: ArrayLike | None = None) -> QcFc:
+    """Correlate each edge with subjects' motion.
+
+    Parameters
+    ----------
+    effects : subjects x edges, or subjects x regions x regions
+        NaN where missing. An edge that fewer than four subjects have is NaN.
+    motion : one value a subject
+        Usually mean framewise displacement. Subjects with NaN are left out.
+    coordinates : regions x 3, optional
+    """
+    y, shaped = as_edges(effects)
+    fd = np.asarray(motion, dtype=float)
+    if fd.shape != (len(y),):
+        raise ValueError(f"Expected one motion value for each of {len(y)} subjects, not {fd.shape}.")
+    r, df = np.concatenate(map_blocks(lambda block: _correlate(y[:, block], fd), y.shape[1], 1024, 1), axis=1)
+    p = betainc(df / 2, 0.5, 1 - r**2)
+    known = np.isfinite(r)
+    summaries = [np.nan] * 3
+    if known.any():
+        chance = np.sqrt(betaincinv(0.5, np.median(df[known]) / 2, 0.5))
+        summaries = [np.median(abs(r[known])), chance, np.mean(p[known] < 0.05)]
+    dependence = (
+        np.nan if coordinates is None else _distance_dependence(r, np.asarray(coordinates, dtype=float))
+    )
+    median, by_chance, share = map(float, summaries)
+    return QcFc(shaped(r), shaped(p), median, by_chance, share, dependence)
+
+
+def _correlate(effects: Floats, motion: Floats) -> Floats:
+    present = np.isfinite(effects) & np.isfinite(motion)[:, None]
+    n = present.sum(axis=0)
+
+    def unit(values: Floats) -> Floats:
+        filled = np.where(present, values, 0).astype(float)
+        centred = (filled - filled.sum(axis=0) / np.maximum(n, 1)) * present
+        norm = np.linalg.norm(centred, axis=0)
+        return centred / np.where(norm > 1e-10 * np.linalg.norm(filled, axis=0), norm, np.nan)
+
+    r = np.clip(np.einsum("ij,ij->j", unit(effects), unit(motion[:, None])), -1, 1)
+    return np.where(n >= FEWEST_SUBJECTS, [r, n - 2], np.nan)
+
+
+def _distance_dependence(r: Floats, coordinates: Floats) -> float:
+    length = pdist(coordinates)
+    if length.shape != r.shape:
+        raise ValueError(f"{len(coordinates)} regions' coordinates do not fit {len(r)} edges.")
+    pairs = np.column_stack([r, length])[np.isfinite(r + length)]
+    return float(spearmanr(*pairs.T).statistic) if len(pairs) > 2 and varies(pairs).all() else np.nan

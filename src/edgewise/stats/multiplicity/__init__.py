@@ -1,0 +1,1 @@
+"""Error control over many tests of one run."""

@@ -1,0 +1,1 @@
+"""The wavelet transform, despiking, and the degrees of freedom of scales."""

@@ -1,0 +1,75 @@
+import pytest
+
+from edgewise.errors import BadDataError, MissingInputError
+from edgewise.io.inputs.run import Run
+from edgewise.io.tables.events import find_events, read_events
+
+
+def run_of(root, task="go"):
+    entities = (("sub", "01"), ("ses", "a"), ("task", task), ("run", "1"), ("space", "X"))
+    return Run(root, root / "sub-01/ses-a/func/bold.nii.gz", entities)
+
+
+def touch(path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch()
+    return path
+
+
+def test_the_nearest_fitting_file_wins(tmp_path):
+    raw, run = tmp_path / "raw", run_of(tmp_path / "fmriprep")
+    touch(raw / "sub-01/ses-a/func/sub-01_ses-a_task-go_run-02_events.tsv")
+    for name in (
+        "task-go_events.tsv",
+        "task-go_run-1_events.tsv",
+        "sub-01/sub-01_task-go_events.tsv",
+        "sub-01/ses-a/func/sub-01_ses-a_task-go_run-01_events.tsv",
+    ):
+        assert touch(raw / name) == find_events(run, [f"raw={raw}"])
+
+
+def test_the_raw_dataset_around_the_derivatives_is_found(tmp_path):
+    assert touch(tmp_path / "task-go_events.tsv") == find_events(
+        run_of(tmp_path / "derivatives/fmriprep"), []
+    )
+
+
+def test_absent_events(tmp_path):
+    assert find_events(run_of(tmp_path, "restingstate"), []) is None
+    with pytest.raises(MissingInputError, match="--datasets"):
+        find_events(run_of(tmp_path), [])
+    with pytest.raises(MissingInputError, match="no folder"):
+        find_events(run_of(tmp_path), [str(tmp_path / "typo")])
+    touch(tmp_path / "sub-01/ses-b/func/sub-01_ses-b_task-go_events.tsv")
+    assert find_events(run_of(tmp_path, "movie"), []) is None
+
+
+def test_two_equally_near_files_are_refused(tmp_path):
+    touch(tmp_path / "task-go_run-1_events.tsv"), touch(tmp_path / "ses-a_task-go_events.tsv")
+    with pytest.raises(BadDataError, match="Several"):
+        find_events(run_of(tmp_path), [])
+
+
+def read(tmp_path, text, column=None):
+    (tmp_path / "events.tsv").write_text(text)
+    events = read_events(tmp_path / "events.tsv", column)
+    return {name: values.tolist() for name, values in events.conditions.items()}, events.notes
+
+
+def test_reading(tmp_path):
+    text = "Onset;Duration;Trial Type;modulation\n"
+    text += "1,5;2;Go;1\n4;n/a;go;-2\n6;1;n/a;n/a\nn/a;1;stop;1\n8;0;stop;1\n"
+    conditions, notes = read(tmp_path, text)
+    assert conditions == {"go": [[1.5, 4], [2, 0], [1, -2]], "stop": [[8], [0], [1]]}
+    assert "2 events" in notes[0] and "letter case" in notes[1]
+
+
+def test_other_columns(tmp_path):
+    text = "onset\tduration\thand\n1\t2\tleft\n"
+    assert list(read(tmp_path, text)[0]) == ["task"]
+    assert list(read(tmp_path, text, "Hand")[0]) == ["left"]
+    assert read(tmp_path, "onset\tduration\ttrial_type\n")[0] == {}
+    with pytest.raises(BadDataError, match="no column 'foot'"):
+        read(tmp_path, text, "foot")
+    with pytest.raises(BadDataError, match="line 2: a duration"):
+        read(tmp_path, "onset\tduration\n1\t-2\n")

@@ -1,0 +1,233 @@
+import logging
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from nibabel.cifti2 import BrainModelAxis
+
+from edgewise.cli.main import main
+from edgewise.io.derivatives.status import read_statuses
+from edgewise.reports.subject.page import write_subject_report
+from edgewise.reports.subject.verdict import cautions
+from tests.images import save_dlabel, save_dtseries, slabs
+from tests.reports.pages import Page
+from tests.study import NAMES, Study, matrix, one, simulated_run, table
+from tests.xcpd_dataset import write_xcpd_dataset
+
+BROKEN = "could not show"
+
+
+@pytest.fixture
+def copy(varied, tmp_path):
+    return shutil.copytree(varied, tmp_path / "copy")
+
+
+def test_the_verdict_gives_the_runs_own_numbers(small_results):
+    page, folder = Page(small_results / "sub-01.html"), small_results / "sub-01"
+    summary = table(folder, "*summary_qc.tsv").iloc[0]
+    surviving = np.sum(matrix(folder, "*stat-pfdrby_desc-calibrated_relmat.tsv") <= 0.05) // 2
+
+    (verdict,) = page.verdicts
+    assert f"{summary.dof:.0f} independent observations are left, from 160 frames" in verdict
+    assert f"{surviving:,} of 44,850 edges survive FDR (BY) at 0.05" in verdict
+    assert f"{summary.dof_lost_band:.1f} outside the filter's band" in verdict
+    assert "26 to regressors" in verdict
+    assert "3 to dummy scans" in verdict
+
+
+def test_a_default_page_has_every_figure_and_is_small(small_results):
+    page = Page(small_results / "sub-01.html")
+
+    starts = [
+        "The run",
+        "Degrees of",
+        "Coverage",
+        "Connectivity",
+        "Surviving",
+        "What the usual",
+        "Correlation over",
+    ]
+    assert [len(page.figures_of(start)) for start in starts] == [1] * len(page.figures)
+    assert BROKEN not in page.text
+    assert (small_results / "sub-01.html").stat().st_size < 1e6
+
+
+def test_the_naive_share_is_that_of_the_naive_method(varied):
+    p = matrix(varied / "sub-02", "*Slabs_stat-p_desc-naive_relmat.tsv")[np.triu_indices(6, 1)]
+
+    figure = Page(varied / "sub-02.html").figures_of("What the usual test")[0]
+
+    assert f"It puts {np.mean(p < 0.05):.0%} of edges" in figure
+
+
+def test_every_kind_of_run_gets_its_verdict(varied):
+    page = Page(varied / "sub-01.html")
+
+    first, second, joined, broken, short, task = page.verdicts
+    assert "Failed" in page.text[: page.text.index(first)]
+    assert first.startswith("Usable task-rest · run-1")
+    assert second.startswith("Usable task-rest · run-2")
+    assert "2 runs joined" in joined
+    assert "from 300 frames" in joined
+    assert broken.startswith("Failed")
+    assert "has 100 rows" in broken
+    assert short.startswith("Skipped")
+    assert "Too little data" in short
+    assert "1 of the 6 regions of Slabs have too little coverage" in task
+    assert BROKEN not in page.text
+
+
+def test_each_atlas_method_and_map_is_shown(varied):
+    page = Page(varied / "sub-01.html")
+
+    for method in ("calibrated", "naive"):
+        assert len(page.figures_of(f"Connectivity, with the {method} test")) == 4 * 2
+    assert len(page.figures_of("Surviving edges in the brain")) == 4 * 2
+    assert len(page.figures_of("Seed ")) == 3
+    assert page.figures_of("Contrast ")
+    assert "no networks are known" in page.text
+    assert "Without results: 007." in page.text
+    assert "Connectomes of single wavelet scales" in page.text
+    assert page.text.index("Connectome: Slabs") < page.text.index("Connectome: Bare")
+
+
+def test_pages_need_nothing_else_and_their_links_lead_somewhere(varied):
+    for name in ("sub-01.html", "group.html"):
+        page = Page(varied / name)
+        assert len(set(page.ids)) == len(page.ids)
+        for link in page.links:
+            assert link.startswith("data:") or link[1:] in page.ids or (varied / link).is_file()
+
+
+def test_the_same_outputs_give_the_same_bytes_in_any_folder(varied, copy):
+    (copy / "sub-01.html").unlink()
+
+    assert write_subject_report(copy, "01").read_bytes() == (varied / "sub-01.html").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["*carpet_qc.npy", "*df_boldmap.nii.gz", "*Slabs_stat-pearsoncorrelation_relmat.tsv", "*summary_qc.tsv"],
+)
+def test_a_damaged_file_costs_its_figure_and_is_reported(copy, pattern, caplog, monkeypatch):
+    path = one(copy / "sub-02", pattern)
+    path.write_bytes(path.read_bytes()[:30])
+    monkeypatch.setattr(logging.getLogger("edgewise"), "handlers", [caplog.handler])
+
+    page = Page(write_subject_report(copy, "02"))
+
+    assert BROKEN in page.text
+    assert BROKEN in caplog.text
+    assert page.figures_of("Correlation over time")
+    assert "References" in page.text
+
+
+def test_a_damaged_status_hides_no_other_run(copy):
+    one(copy / "sub-01", "*run-1*_status.json").write_text("{")
+
+    page = Page(write_subject_report(copy, "01"))
+
+    assert "_status.json is damaged" in page.text
+    assert len(page.verdicts) == 5
+
+
+def test_an_unfinished_run_shows_none_of_its_earlier_results(copy):
+    (status,) = read_statuses(copy, ["02"])
+    replace(status, status="running").write(copy)
+
+    page = Page(write_subject_report(copy, "02"))
+
+    assert page.verdicts[0].startswith("Unfinished")
+    assert not page.figures
+
+
+def test_methods_and_atlases_of_an_earlier_command_stay_on_the_page(varied, copy):
+    (status,) = read_statuses(copy, ["02"])
+    files = [name for name in status.files if not ("Bare" in name and "naive" in name)]
+    replace(status, files=files, settings=status.settings | {"methods": ["naive"]}).write(copy)
+
+    page = Page(write_subject_report(copy, "02"))
+
+    assert len(page.figures_of("Connectivity, with the calibrated")) == 2
+    assert len(page.figures_of("Connectivity, with the naive")) == 1
+    assert BROKEN not in page.text
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({"mean_fd": 0.6}, "head motion"),
+        ({"censored_frames": 110}, "35% of the"),
+        ({"dof": 29}, "Fewer than 30"),
+    ],
+)
+def test_cautions(change, expected):
+    sound = {"mean_fd": np.nan, "censored_frames": 90, "kept_frames": 200, "dof": 31}
+
+    assert not list(cautions(sound))
+    (caution,) = cautions(sound | change)
+    assert expected in caution.what
+
+
+def test_a_cifti_run_without_despiking_or_the_calibrated_test(tmp_path):
+    study, bold = Study.write(tmp_path), simulated_run(0)[0]
+    halves = [
+        BrainModelAxis.from_surface(np.arange(105), 105, name) for name in ("CortexLeft", "CortexRight")
+    ]
+    stem = study.root / "sub-01/func/sub-01_task-rest_space-fsLR_den-91k_bold"
+    save_dtseries(stem.with_suffix(".dtseries.nii"), bold.reshape(210, -1).T, halves[0] + halves[1])
+    stem.with_suffix(".json").write_text('{"RepetitionTime": 2}')
+    labels, names = slabs(range(1, 7)).ravel(), dict(enumerate(NAMES, 1))
+    atlas = save_dlabel(tmp_path / "Slabs.dlabel.nii", labels, halves[0] + halves[1], names)
+    options = ["--atlases", atlas, "--seeds", "a1", "-p", "none"]
+    others = [
+        "--despike",
+        "none",
+        "--methods",
+        "xdf",
+        "--dynamic-method",
+        "fisher",
+        "--dynamic-format",
+        "hdf5",
+    ]
+
+    assert study.run(tmp_path / "a", *options) == study.run(tmp_path / "b", *options, *others) == 0
+
+    despiked, plain = (Page(tmp_path / name / "sub-01.html") for name in "ab")
+    assert BROKEN not in despiked.text + plain.text
+    assert "Cortex left" in despiked.figures_of("Degrees of freedom")[0]
+    assert "of 210 grayordinates survive" in despiked.figures_of("Seed a1")[0]
+    assert "no glass brain, since no coordinates" in despiked.text
+    assert "Spike percentage" in despiked.text
+    assert "Spike percentage" not in plain.text
+    assert "Despiking was off" in plain.text
+    assert plain.verdicts[0].startswith("Use with care")
+    assert "The xdf test does not allow" in plain.verdicts[0]
+    assert "(fisher)" in plain.figures_of("Correlation over time")[0]
+
+
+def test_xcpd_input(tmp_path):
+    root, out = write_xcpd_dataset(tmp_path / "xcpd", n_subjects=3), tmp_path / "out"
+
+    for level in ("participant", "group"):
+        assert main([str(root), str(out), level, "--nprocs", "1", "--n-boot", "100", "--n-perm", "0"]) == 0
+
+    page, group = Page(out / "sub-01.html"), Page(out / "group.html")
+    assert BROKEN not in page.text + group.text
+    assert "hold no voxels" in page.figures_of("The run")[0]
+    assert page.figures_of("Connectivity")
+    assert "as XCP-D (Mehta et al. 2024) had cleaned them" in group.text
+    assert "despiked (Patel" not in page.text + group.text
+    assert "There is no QC-FC" in group.text
+    assert "permutations" not in group.text
+
+
+def test_reports_import_no_slow_library():
+    code = (
+        "import sys, edgewise.reports.subject.page, edgewise.reports.group.page, edgewise.reports.citation;"
+        "print(*{'matplotlib', 'nilearn', 'scipy.stats'} & set(sys.modules))"
+    )
+    assert not subprocess.check_output([sys.executable, "-c", code]).strip()
