@@ -21,6 +21,7 @@ nav:
       - cluster.md
       - options.md
       - library.md
+      - upgrading.md
   - Methods:
       - methods/wavelets.md
       - methods/denoising.md

@@ -1,18 +1,23 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from edgewise.cli.group import summary
 from edgewise.cli.parser import parse_settings
 from edgewise.errors import BadDataError, MissingInputError, NothingMatchedError, UsageError
+from edgewise.io.derivatives import errata
 from edgewise.io.derivatives.readers import read_matrix, read_output_table
 from edgewise.io.derivatives.status import read_statuses
 from edgewise.io.derivatives.writers import write_matrix
 from edgewise.planning.group.index import read_group_index
+from edgewise.planning.group.plan import plan_group
 from edgewise.runner.group import run_group
+from edgewise.settings.shapes import Shapes
 from edgewise.stats.group.mixed_effects import mixed_effects
 from edgewise.validation.group_outputs import write_run
 
@@ -56,7 +61,10 @@ class Study:
     def run(self, *flags):
         quick = {"--n-perm": "0", "--graph-thresholds": "none"}
         flags = [*flags, *(word for flag in quick.items() if flag[0] not in flags for word in flag)]
-        return run_group(parse_settings([str(self.inputs), str(self.out), "group", *flags]))
+        settings = parse_settings([str(self.inputs), str(self.out), "group", *flags])
+        plan = plan_group(settings)
+        notes = plan.notes if settings.running.dry_run else run_group(plan, settings)
+        return SimpleNamespace(notes=notes, lines=summary(plan, settings))
 
     def edges(self, tail, stem=STEM):
         matrix, names = read_matrix(self.out / "group" / f"{stem}_{tail}_relmat.tsv")
@@ -174,6 +182,7 @@ def test_other_mistakes_are_named(study):
     ("odd", "message"),
     [
         ({"settings": {"fd_thresh": 0.2}}, "--fd-thresh is 0.2 in sub-03_task-rest_space-MNI, but 0.5 in 15"),
+        ({"settings": {"of_a_later_version": 1}}, "--of-a-later-version is 1 in sub-03"),
         ({"atlases": {"A": "other"}}, "checksum of atlas A is other in sub-03"),
         ({"method": "xdf"}, r"sub-03_task-rest_space-MNI lack\(s\) the method calibrated"),
         ({"entities": {"space": "MNI", "res": "2"}}, "would count twice"),
@@ -183,6 +192,32 @@ def test_refuses_to_mix(study, odd, message):
     study.add(2, **odd)
     with pytest.raises(BadDataError, match=message):
         study.run()
+
+
+def test_pools_runs_that_differ_only_in_what_it_does_not_read(study):
+    study.run("--contrast", "dx")
+    study.add(2, settings={"alpha": 0.01, "seeds": ["0,0,0"], "xdf_no_floor": True, "window": "40"})
+    assert not study.run().notes
+    assert "_contrast-dx" in study.prefixes()
+    for at in range(N):
+        study.add(at, method="xdf", settings={"xdf_no_floor": at == 2})
+    with pytest.raises(BadDataError, match="--xdf-no-floor is True in sub-03"):
+        study.run()
+
+
+def test_runs_from_before_a_correction_are_pooled_and_named(study, monkeypatch):
+    rows = (
+        errata.Erratum("0.10.0", Shapes.EDGES, "r was off", settings={"fd_thresh": (0.5,)}),
+        errata.Erratum("0.10.0", Shapes.SEED_MAPS, "maps were off"),
+        errata.Erratum("0.10.0", Shapes.EDGES, "xdf was off", methods=("xdf",)),
+        errata.Erratum("0.10.0", Shapes.EDGES, "aroma was off", settings={"nuisance_regressors": ("aroma",)}),
+    )
+    monkeypatch.setattr(errata, "ERRATA", rows)
+    for at in range(N):
+        study.add(at, version="0.9.0" if at == 2 else "0.10.0")
+    (note,) = [note for note in study.run().notes if "was off" in note or "were off" in note]
+    assert "r was off. That concerns 1 run(s): sub-03_task-rest_space-MNI. They are pooled with 15" in note
+    assert_close(study.edges("contrast-mean_stat-n"), N)
 
 
 def test_says_who_is_left_out_and_why(study):
@@ -312,3 +347,8 @@ def test_dynamics_are_averaged_over_the_subjects_who_have_them(study):
         json.loads((study.out / "group" / f"{STEM}_stat-sd_desc-dynamic_relmat.json").read_text())["Subjects"]
         == 4
     )
+
+    odd = read_statuses(study.out)[1]
+    replace(odd, settings=odd.settings | {"window": "40"}).write(study.out)
+    assert "not summarised: --window is 40 in sub-02" in " ".join(study.run().notes)
+    assert not list(study.out.glob("group/*dynamic*"))

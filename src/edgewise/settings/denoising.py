@@ -5,6 +5,7 @@ from typing import Literal
 
 from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
+from edgewise.settings.shapes import Shapes
 
 
 def _dummy_scans(word: str) -> float | None:
@@ -21,6 +22,7 @@ class Denoising:
         "acompcor, acompcor_gsr, aroma, aroma_gsr, gsr_only, none, or a file of column names.",
         aliases=("-p",),
         metavar="PRESET",
+        shapes=Shapes.VOXELS,
     )
     fd_thresh: float = option(
         0.5,
@@ -28,25 +30,38 @@ class Denoising:
         Number(float),
         aliases=("-f",),
         metavar="MM",
+        shapes=Shapes.VOXELS,
     )
     dummy_scans: int | None = option(
         None,
         "Frames to drop at the start, or 'auto' (the default) for those fMRIPrep flagged.",
         _dummy_scans,
         metavar="N",
+        shapes=Shapes.VOXELS,
     )
-    lower_bpf: float = option(0.01, "High-pass cut-off; 0 is off.", Number(float), metavar="HZ")
-    upper_bpf: float = option(0.1, "Low-pass cut-off; 0 is off.", Number(float), metavar="HZ")
-    bpf_order: int = option(2, "Order of the Butterworth filter.", Number(int, 1, 10), metavar="N")
+    lower_bpf: float = option(
+        0.01, "High-pass cut-off; 0 is off.", Number(float), metavar="HZ", shapes=Shapes.SERIES
+    )
+    upper_bpf: float = option(
+        0.1, "Low-pass cut-off; 0 is off.", Number(float), metavar="HZ", shapes=Shapes.SERIES
+    )
+    bpf_order: int = option(
+        2, "Order of the Butterworth filter.", Number(int, 1, 10), metavar="N", shapes=Shapes.SERIES
+    )
     bpf_padding: Literal["even", "constant", "odd"] = option(
         "even",
         "How the filter extends a run's ends: even is a mirror image, constant is XCP-D's, and odd is the "
         "default of scipy and nilearn, whose transients cost power and can make small p-values too small.",
         choices=("even", "constant", "odd"),
+        shapes=Shapes.SERIES,
     )
-    disable_bandpass_filter: bool = option(False, "Do not filter.", bool)
+    disable_bandpass_filter: bool = option(False, "Do not filter.", bool, shapes=Shapes.SERIES)
     min_time: float = option(
-        0.0, "Skip runs with fewer seconds than this left after censoring.", Number(float), metavar="SECONDS"
+        0.0,
+        "Skip runs with fewer seconds than this left after censoring.",
+        Number(float),
+        metavar="SECONDS",
+        shapes=Shapes.FILES,
     )
 
     def __post_init__(self) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
+from edgewise.settings.shapes import Shapes
 
 NAMED_THRESHOLDS = ("statistical", "cost-efficient", "none")
 _QUICK_MEASURES = (
@@ -41,11 +42,13 @@ class Graphs:
         _threshold,
         many=True,
         metavar="THRESHOLD",
+        shapes=Shapes.THRESHOLDS,
     )
     graph_edges: str = option(
         "positive",
         "Which correlations can be edges. An edge's weight is the size of its correlation.",
         choices=("positive", "negative", "both"),
+        shapes=Shapes.THRESHOLDS,
     )
     graph_measures: tuple[str, ...] = option(
         _QUICK_MEASURES,
@@ -53,8 +56,11 @@ class Graphs:
         many=True,
         choices=(*_QUICK_MEASURES, "weighted_local_efficiency", "all"),
         metavar="MEASURE",
+        shapes=Shapes.FILES,
     )
-    graph_curves: bool = option(False, "Also follow the measures against density and against p.", bool)
+    graph_curves: bool = option(
+        False, "Also follow the measures against density and against p.", bool, shapes=Shapes.FILES
+    )
 
     def __post_init__(self) -> None:
         if "none" in self.graph_thresholds and len(set(self.graph_thresholds)) > 1:

@@ -5,6 +5,7 @@ from typing import Any
 
 from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
+from edgewise.settings.shapes import Shapes
 from edgewise.stats.estimators import available_methods
 
 
@@ -25,12 +26,15 @@ class Methods:
         many=True,
         choices=available_methods(),
         metavar="METHOD",
+        shapes=Shapes.FILES,
     )
     xdf_regularisation: str = option(
         "adaptive",
         "How xdf limits its lags: adaptive truncation, truncation or a taper at --xdf-lags, or not at all.",
         choices=("adaptive", "truncate", "tukey", "parzen", "none"),
         aliases=("--xdf-regularization",),
+        shapes=Shapes.EDGES | Shapes.SEED_MAPS,
+        method="xdf",
     )
     xdf_lags: int | str | None = option(
         None,
@@ -38,15 +42,25 @@ class Methods:
         "Unless given, N/5 for truncate and sqrt for the tapers.",
         _lags,
         metavar="M",
+        shapes=Shapes.EDGES | Shapes.SEED_MAPS,
+        method="xdf",
     )
-    xdf_no_floor: bool = option(False, "Let xdf's variance fall below that of independent frames.", bool)
+    xdf_no_floor: bool = option(
+        False,
+        "Let xdf's variance fall below that of independent frames.",
+        bool,
+        shapes=Shapes.EDGES | Shapes.SEED_MAPS,
+        method="xdf",
+    )
     roy_window: float = option(
         1.0,
         "Roy's H: its Bartlett window spans H sqrt(N) lags.",
         Number(float, 0, 100, exclusive=True),
         metavar="H",
+        shapes=Shapes.EDGES | Shapes.SEED_MAPS,
+        method="roy",
     )
-    random_seed: int = option(0, "Seed of all resampling.", Number(int), metavar="N")
+    random_seed: int = option(0, "Seed of all resampling.", Number(int), metavar="N", shapes=Shapes.DRAWS)
 
     def __post_init__(self) -> None:
         if self.xdf_lags is not None and self.xdf_regularisation in ("adaptive", "none"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgewise.settings.option import Number, option
+from edgewise.settings.shapes import Shapes
 
 
 @dataclass(frozen=True)
@@ -17,18 +18,29 @@ class Multiplicity:
         many=True,
         choices=("bonferroni", "holm", "fdrbh", "fdrby", "maxt"),
         metavar="CORRECTION",
+        shapes=Shapes.THRESHOLDS,
     )
-    alpha: float = option(0.05, "Level of the corrected tests.", Number(float, 0, 1, exclusive=True))
+    alpha: float = option(
+        0.05, "Level of the corrected tests.", Number(float, 0, 1, exclusive=True), shapes=Shapes.THRESHOLDS
+    )
     n_boot: int = option(
-        1000, "Replicates for maxt and for dynamic bands.", Number(int, 20, 1_000_000), metavar="N"
+        1000,
+        "Replicates for maxt and for dynamic bands.",
+        Number(int, 20, 1_000_000),
+        metavar="N",
+        shapes=Shapes.DRAWS,
     )
     maxt_null: str = option(
         "phase",
         "The replicates of maxt: Fourier phase surrogates, or the stationary bootstrap.",
         choices=("phase", "bootstrap"),
+        shapes=Shapes.THRESHOLDS,
     )
     maxt_single_step: bool = option(
-        False, "Judge every test against the whole family's extremes, without stepping down.", bool
+        False,
+        "Judge every test against the whole family's extremes, without stepping down.",
+        bool,
+        shapes=Shapes.THRESHOLDS,
     )
 
     def maxt_options(self) -> dict[str, Any]:

@@ -5,6 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from edgewise.settings.shapes import Shapes
+
+SAME = object()
+
 
 @dataclass(frozen=True)
 class Option:
@@ -16,6 +20,9 @@ class Option:
     parse : turns one word into a value, raising ValueError with the reason. `bool` makes a switch.
     aliases : further flags.
     many : it takes several values, held as a tuple.
+    shapes : the results of a run that depend on it. Every option that a run's status records says so.
+    method : it shapes only the results of this test.
+    formerly : what outputs from before the option were made with, if that is not the default.
     """
 
     help: str
@@ -24,6 +31,9 @@ class Option:
     choices: Sequence[str] | None = None
     many: bool = False
     metavar: str | None = None
+    shapes: Shapes = Shapes.NOTHING
+    method: str | None = None
+    formerly: Any = SAME
 
 
 def option(default: Any, help: str, parse: Callable[[str], Any] = str, **details: Any) -> Any:

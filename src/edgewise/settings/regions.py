@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from edgewise.settings.option import Number, option
+from edgewise.settings.shapes import Shapes
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Regions:
         "front of one sets its label in the outputs.",
         many=True,
         metavar="ATLAS",
+        shapes=Shapes.FILES,
     )
     datasets: tuple[str, ...] = option(
         (),
@@ -23,7 +25,12 @@ class Regions:
         many=True,
         aliases=("-d",),
         metavar="PATH",
+        shapes=Shapes.FILES,
     )
     min_coverage: float = option(
-        0.5, "A region with a smaller share of usable voxels is n/a.", Number(float, 0, 1), metavar="SHARE"
+        0.5,
+        "A region with a smaller share of usable voxels is n/a.",
+        Number(float, 0, 1),
+        metavar="SHARE",
+        shapes=Shapes.SERIES,
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from edgewise.settings.option import Number, option
+from edgewise.settings.shapes import Shapes
 
 
 @dataclass(frozen=True)
@@ -10,7 +11,10 @@ class TaskGlm:
     """Task regression"""
 
     task_glm: bool = option(
-        False, "Test each voxel's response to the events of the raw dataset, which --datasets names.", bool
+        False,
+        "Test each voxel's response to the events of the raw dataset, which --datasets names.",
+        bool,
+        shapes=Shapes.FILES,
     )
     task_contrasts: tuple[str, ...] = option(
         (),
@@ -19,33 +23,46 @@ class TaskGlm:
         "all together.",
         many=True,
         metavar="CONTRAST",
+        shapes=Shapes.TASK_MAPS,
     )
     task_column: str | None = option(
-        None, "The column of the events that names their conditions; trial_type if unset.", metavar="COLUMN"
+        None,
+        "The column of the events that names their conditions; trial_type if unset.",
+        metavar="COLUMN",
+        shapes=Shapes.TASK_MAPS,
     )
     task_hrf: str = option(
         "spm",
         "The haemodynamic response. A derivative is fitted but not tested.",
         choices=("spm", "spm+derivative", "glover", "glover+derivative"),
+        shapes=Shapes.TASK_MAPS,
     )
     task_high_pass: float = option(
         1 / 128,
         "Cosine drift terms take out what is slower than this; 0 is off. The regression uses no band-pass.",
         Number(float),
         metavar="HZ",
+        shapes=Shapes.TASK_MAPS,
     )
     slice_time_ref: float | None = option(
         None,
         "The moment that a frame stands for, as a share of TR. If unset, the sidecar's StartTime, else 0.5.",
         Number(float, 0, 1),
         metavar="SHARE",
+        shapes=Shapes.TASK_MAPS,
     )
-    task_noise: str = option("oscillator", "The model of each voxel's noise.", choices=("oscillator", "ar1"))
+    task_noise: str = option(
+        "oscillator",
+        "The model of each voxel's noise.",
+        choices=("oscillator", "ar1"),
+        shapes=Shapes.TASK_MAPS,
+    )
     task_inference: str = option(
         "averaged",
         "averaged allows for the uncertainty of the fitted noise. exact and closed-form take the best fit as "
         "true, as Kruggel et al. do, and give more false positives.",
         choices=("averaged", "exact", "closed-form"),
+        shapes=Shapes.TASK_MAPS,
     )
 
     @property

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
+from edgewise.settings.shapes import Shapes
 
 _ORDERS = {"db": range(1, 39), "sym": range(2, 21), "coif": range(1, 18)}
 WAVELETS = ("haar", *(f"{family}{order}" for family, orders in _ORDERS.items() for order in orders))
@@ -28,6 +29,7 @@ class Wavelets:
         "Remove transients from each voxel first. 'chains' is the published algorithm; 'wavelet' adds two "
         "steps to it, which leave less of a spike and more of a task response.",
         choices=("wavelet", "chains", "none"),
+        shapes=Shapes.VOXELS,
     )
     despike_threshold: float | None = option(
         None,
@@ -35,18 +37,27 @@ class Wavelets:
         "voxels, on a scale where the median intensity is 1000; the classic 10 suits smoothed images only.",
         _threshold,
         metavar="VALUE",
+        shapes=Shapes.VOXELS,
     )
     despike_multiplier: float = option(
         3.0,
         "The automatic threshold, in robust standard deviations of a voxel's wavelet coefficients.",
         Number(float, exclusive=True),
         metavar="SD",
+        shapes=Shapes.VOXELS,
     )
     wavelet: str = option(
-        "db4", "An orthogonal wavelet of PyWavelets: haar, dbN, symN or coifN.", _wavelet, metavar="NAME"
+        "db4",
+        "An orthogonal wavelet of PyWavelets: haar, dbN, symN or coifN.",
+        _wavelet,
+        metavar="NAME",
+        shapes=Shapes.VOXELS,
     )
     wavelet_boundary: str = option(
-        "reflection", "How series continue past their ends.", choices=("reflection", "periodic")
+        "reflection",
+        "How series continue past their ends.",
+        choices=("reflection", "periodic"),
+        shapes=Shapes.VOXELS,
     )
     wavelet_scales: tuple[int, ...] = option(
         (),
@@ -55,9 +66,13 @@ class Wavelets:
         Number(int, 1, 16),
         many=True,
         metavar="J",
+        shapes=Shapes.SERIES,
     )
     scale_connectomes: bool = option(
-        False, "Also test a connectome for each wavelet scale, or for each of --wavelet-scales.", bool
+        False,
+        "Also test a connectome for each wavelet scale, or for each of --wavelet-scales.",
+        bool,
+        shapes=Shapes.FILES,
     )
 
     def __post_init__(self) -> None:

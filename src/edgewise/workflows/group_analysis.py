@@ -1,6 +1,7 @@
 """The nipype graph of one group analysis: one task, space and atlas."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from edgewise.interfaces.group.stack import StackEdges
 from edgewise.interfaces.group.summaries import DescribeEdges, SummariseDynamics
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.planning.group.analyses import Analysis
-from edgewise.planning.group.contrasts import Contrast
+from edgewise.planning.group.contrasts import Contrast, contrast_prefix
 from edgewise.settings import Settings
 from edgewise.settings.graphs import NAMED_THRESHOLDS
 from edgewise.stats.graphs.measures import MEASURES
@@ -20,10 +21,6 @@ from edgewise.workflows.wiring import add_step
 
 # The others take up to twenty times as long, for every subject and threshold.
 _DEFAULT_MEASURES = ("clustering", "global_efficiency", "strength", "weighted_clustering")
-
-
-def contrast_prefix(analysis: Analysis, contrast: Contrast) -> str:
-    return f"{analysis.stem}_contrast-{contrast.name}"
 
 
 def init_group_wf(analysis: Analysis, contrasts: Sequence[Contrast], settings: Settings) -> Workflow:
@@ -40,6 +37,8 @@ def init_group_wf(analysis: Analysis, contrasts: Sequence[Contrast], settings: S
     if not analysis.paired:
         add("describe", DescribeEdges, described, analysis=analysis, stack=stack, **within)
         if any(member.dynamic_runs for member in analysis.members):
+            facts = dict(described.facts) | {"ParticipantSettings": analysis.dynamic_settings}
+            described = replace(described, facts=tuple(facts.items()))
             add("dynamics", SummariseDynamics, described, analysis=analysis, alpha=alpha)
     graphs = None
     if settings.graphs.thresholds:

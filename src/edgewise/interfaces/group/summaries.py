@@ -85,7 +85,7 @@ class SummariseDynamics(Step):
         analysis, read = self.inputs.analysis, EdgeReader()
         subjects = [member.dynamic_runs for member in analysis.members if member.dynamic_runs]
         for name, description in _DYNAMIC_MEANS.items():
-            if name == "pstatic" and analysis.settings.get("dynamic_method") != "sieve":
+            if name == "pstatic" and analysis.dynamic_settings["dynamic_method"] != "sieve":
                 continue
             total: Floats | int = 0
             for runs in subjects:

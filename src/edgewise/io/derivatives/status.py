@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from edgewise.errors import BadDataError
 from edgewise.io.derivatives.writers import write_json
+from edgewise.settings.recorded import filled
 
 Outcome = Literal["done", "skipped", "failed", "running"]
 # Changing these adds files, and leaves those already written as right as they were.
@@ -25,7 +26,8 @@ class RunStatus:
     status : `running` on disk means that the job is still writing, or was killed.
     reason : why the run was skipped or failed.
     files : its outputs, beside the status file.
-    settings : every participant-level setting that shapes results, by option name with underscores.
+    settings : every participant-level setting that shapes results, by option name with underscores. On
+        reading, options that are newer than the file are filled in.
     atlases : each atlas's label, with its checksum.
     inputs : a digest of the input files' identity.
     combined : for a connectome over several runs, their stems.
@@ -66,7 +68,8 @@ class RunStatus:
         known = {item.name.capitalize(): item.name for item in fields(cls)}
         try:
             content = json.loads(path.read_text(encoding="utf-8"))
-            return cls(**{known[key]: value for key, value in content.items() if key in known})
+            values = {known[key]: value for key, value in content.items() if key in known}
+            return cls(**values | {"settings": filled(values.get("settings", {}))})
         except (ValueError, TypeError, AttributeError) as error:
             raise BadDataError(
                 f"{path} is damaged ({error}). Run that subject's participant level again."

@@ -4,19 +4,22 @@ import hashlib
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from edgewise.errors import BadDataError, NothingMatchedError
+from edgewise.io.derivatives.errata import errata_notes
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.inputs.bids_files import join_pairs
 from edgewise.io.listing import some
 from edgewise.planning.group.runs import GroupRun
-from edgewise.planning.group.same_settings import compared_settings, require_same
+from edgewise.planning.group.same_settings import differences, require_same
+from edgewise.settings.recorded import shaping
+from edgewise.settings.shapes import Shapes
 
 EFFECT = "stat-fisherz_relmat.tsv"
 DYNAMIC_SD = "stat-sd_desc-dynamic_relmat.tsv"
@@ -48,8 +51,8 @@ class Analysis:
     ----------
     paired : the two conditions, such as `ses-post` and `ses-pre`, or nothing.
     left_out : (subject, reason) for everyone else who is known.
-    settings : those of the participant level.
-    digest : see `outputs_digest`.
+    settings, dynamic_settings : those of the participant level that shape the connectomes, and the dynamics.
+    digest : `outputs_digest` over both.
     """
 
     output_dir: Path
@@ -61,8 +64,10 @@ class Analysis:
     members: tuple[Member, ...]
     left_out: tuple[tuple[str, str], ...]
     settings: dict[str, Any]
+    dynamic_settings: dict[str, Any]
     checksum: str
     digest: str
+    notes: tuple[str, ...]
 
     @property
     def stem(self) -> str:
@@ -83,11 +88,25 @@ def versus(first: str, second: str) -> str:
 
 
 def outputs_digest(
-    statuses: Sequence[RunStatus], tasks: Sequence[str | None], space: str | None, atlas: str
+    statuses: Sequence[RunStatus],
+    tasks: Sequence[str | None],
+    space: str | None,
+    atlas: str,
+    settings: Iterable[str],
 ) -> str:
-    """Changes when a finished run of these tasks is added, removed, or made from other inputs or settings."""
+    """Changes when a finished run of these tasks is added, removed, or made from other inputs or `settings`.
+
+    Indexes store it, with the names of the settings: a change to this formula outdates all their results.
+    """
+    names = sorted(settings)
     facts = [
-        (status.source, status.inputs, status.version, status.atlases.get(atlas), compared_settings(status))
+        (
+            status.source,
+            status.inputs,
+            status.version,
+            status.atlases.get(atlas),
+            {name: status.settings[name] for name in names if name in status.settings},
+        )
         for status in statuses
         if status.status == "done"
         and status.entities.get("task") in tasks
@@ -166,19 +185,37 @@ class AnalysisFinder:
             else:
                 lacking = [word for word, runs in zip(self.paired, conditions, strict=False) if not runs]
                 left_out.append((subject, _why_left_out(by_subject[subject], lacking, space, atlas)))
-        require_same(used, atlas)
+        method, settings, notes = "", {}, []
+        if used:
+            method = self._method(used, atlas)
+            require_same(used, Shapes.EDGES, method, atlas)
+            settings = shaping(used[0].settings, Shapes.EDGES, method)
+            notes = errata_notes(used, Shapes.EDGES, method)
+        followed = {run for member in members for run in member.dynamic_runs}
+        dynamic = [
+            run.status
+            for run in self.runs
+            if str(run.status.path(self.output_dir, f"atlas-{atlas}")) in followed
+        ]
+        if lines := differences(dynamic, Shapes.DYNAMICS, method):
+            notes.append(f"The dynamics of atlas {atlas} are not summarised: {'; '.join(lines)}.")
+            members, dynamic = [replace(member, dynamic_runs=()) for member in members], []
+        notes += errata_notes(dynamic, Shapes.DYNAMICS, method) if dynamic else []
+        dynamic_settings = shaping(dynamic[0].settings, Shapes.DYNAMICS, method) if dynamic else {}
         return Analysis(
             self.output_dir,
             tasks,
             space,
             atlas,
-            self._method(used, atlas) if used else "",
+            method,
             self.paired,
             tuple(members),
             tuple(left_out),
-            compared_settings(used[0]) if used else {},
+            settings,
+            dynamic_settings,
             used[0].atlases.get(atlas, "") if used else "",
-            outputs_digest(self.statuses, tasks, space, atlas),
+            outputs_digest(self.statuses, tasks, space, atlas, settings | dynamic_settings),
+            tuple(notes),
         )
 
     def _member(
@@ -192,7 +229,9 @@ class AnalysisFinder:
         dynamic = [
             run
             for run in held
-            if run.status.source in singles and run.status.has(f"atlas-{atlas}_{DYNAMIC_SD}")
+            if run.status.source in singles
+            and run.status.has(f"atlas-{atlas}_{DYNAMIC_SD}")
+            and not self.paired
         ]
         frames = [run.qc.get("frames", 1) for run in runs]
         return Member(

@@ -42,6 +42,10 @@ class Contrast:
     weights: tuple[float, ...]
 
 
+def contrast_prefix(analysis: Analysis, contrast: Contrast) -> str:
+    return f"{analysis.stem}_contrast-{contrast.name}"
+
+
 def plan_contrasts(
     analysis: Analysis, group: Group, participants: Participants | None
 ) -> tuple[list[Contrast], list[str]]:

@@ -8,27 +8,26 @@ from edgewise.errors import BadDataError
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.inputs.bids_files import GRID_KEYS
 from edgewise.io.listing import some
-
-# These only choose which files there are, or say where an atlas lay. Files and checksums are compared.
-_NOT_COMPARED = ("atlases", "datasets", "methods")
-
-
-def compared_settings(status: RunStatus) -> dict[str, Any]:
-    """The settings that must be the same in all runs of an analysis."""
-    return {name: value for name, value in sorted(status.settings.items()) if name not in _NOT_COMPARED}
+from edgewise.settings.option import flag
+from edgewise.settings.recorded import shaping
+from edgewise.settings.shapes import Shapes
 
 
-def require_same(statuses: Sequence[RunStatus], atlas: str) -> None:
-    """Name the runs that differ from most in settings or atlas, and those that are there twice."""
-    described = {
-        status.source: {
-            f"--{name.replace('_', '-')}": value for name, value in compared_settings(status).items()
-        }
-        | {f"the checksum of atlas {atlas}": status.atlases.get(atlas, "")[:12]}
-        for status in statuses
-    }
+def differences(statuses: Sequence[RunStatus], read: Shapes, method: str) -> list[str]:
+    """A line for each setting that shapes what is `read`, naming the runs that differ from most in it."""
+    described = {status.source: shaping(status.settings, read, method) for status in statuses}
     names = dict.fromkeys(name for values in described.values() for name in values)
-    if lines := [line for name in names for line in _odd_ones(name, described)]:
+    return [
+        line
+        for name in names
+        for line in _odd_ones(flag(name), {source: values.get(name) for source, values in described.items()})
+    ]
+
+
+def require_same(statuses: Sequence[RunStatus], read: Shapes, method: str, atlas: str) -> None:
+    """Name the runs that differ from most in settings or atlas, and those that are there twice."""
+    checksums = {status.source: status.atlases.get(atlas, "")[:12] for status in statuses}
+    if lines := differences(statuses, read, method) + _odd_ones(f"the checksum of atlas {atlas}", checksums):
         raise BadDataError(
             "The group level does not mix settings, and these runs differ:\n"
             + "".join(f"  {line}\n" for line in lines)
@@ -45,10 +44,9 @@ def require_same(statuses: Sequence[RunStatus], atlas: str) -> None:
             )
 
 
-def _odd_ones(name: str, described: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def _odd_ones(name: str, values: Mapping[str, Any]) -> list[str]:
     sources = defaultdict(list)
-    for source, values in described.items():
-        value = values.get(name)
+    for source, value in values.items():
         sources[" ".join(map(str, value)) if isinstance(value, list) else str(value)].append(source)
     (usual, most), *others = sorted(sources.items(), key=lambda item: -len(item[1]))
     return [

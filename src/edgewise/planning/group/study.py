@@ -14,11 +14,13 @@ from edgewise.io.listing import some
 from edgewise.io.tables.participants import Participants, default_participants_file, read_participants
 from edgewise.planning.group.analyses import Analysis, AnalysisFinder
 from edgewise.planning.group.runs import GroupRun, select_runs
-from edgewise.planning.group.same_settings import compared_settings
 from edgewise.settings import Settings
 
 _MUCH_MOTION = 0.5
 _GROUP_OPTIONS_TOO = (
+    "atlases",
+    "datasets",
+    "methods",
     "alpha",
     "corrections",
     "random_seed",
@@ -97,8 +99,12 @@ def _cautions(runs: list[GroupRun], settings: Settings) -> list[str]:
             "included unless you set --max-mean-fd."
         )
     if len(versions := sorted({run.status.version for run in included})) > 1:
-        notes.append(f"The runs were analysed by different versions of edgewise: {', '.join(versions)}.")
-    asked, used = plain(settings.of_results()), compared_settings(included[0].status) if included else {}
+        made = (
+            f"{version} ({some([run.status.source for run in included if run.status.version == version], 4)})"
+            for version in versions
+        )
+        notes.append(f"The runs were analysed by different versions of edgewise: {'; '.join(made)}.")
+    asked, used = plain(settings.of_results()), included[0].status.settings if included else {}
     notes += [
         f"--{name.replace('_', '-')} has no effect at the group level. The participant level used "
         f"{used[name]}."

@@ -1,0 +1,59 @@
+"""Results that a version corrected. Runs from before and after it are pooled, with a warning."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from edgewise.io.derivatives.status import RunStatus
+from edgewise.io.listing import some
+from edgewise.settings.shapes import Shapes
+
+
+@dataclass(frozen=True)
+class Erratum:
+    """One correction, which docs/upgrading.md describes too.
+
+    Attributes
+    ----------
+    version : the first that has it.
+    shapes : the kinds of results that changed.
+    fault : what earlier versions did, completing "Before version X, ...".
+    methods : the tests whose results changed; all if empty.
+    settings : the runs that it concerns have one of these values for each option.
+    """
+
+    version: str
+    shapes: Shapes
+    fault: str
+    methods: tuple[str, ...] = ()
+    settings: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+
+    def concerns(self, run: RunStatus, read: Shapes, method: str) -> bool:
+        return (
+            _numbers(run.version) < _numbers(self.version)
+            and bool(self.shapes & read)
+            and method in (self.methods or (method,))
+            and all(run.settings.get(name) in values for name, values in self.settings.items())
+        )
+
+
+ERRATA: tuple[Erratum, ...] = ()
+
+
+def errata_notes(runs: Sequence[RunStatus], read: Shapes, method: str) -> list[str]:
+    """A warning for each correction that some of the runs lack."""
+    notes = []
+    for erratum in ERRATA:
+        if old := [run.source for run in runs if erratum.concerns(run, read, method)]:
+            others = len(runs) - len(old)
+            pooled = f" They are pooled with {others} later run(s) all the same." if others else ""
+            notes.append(
+                f"Before version {erratum.version}, {erratum.fault}. That concerns {len(old)} run(s): "
+                f"{some(old)}.{pooled} Run their participant level again."
+            )
+    return notes
+
+
+def _numbers(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:3]))
