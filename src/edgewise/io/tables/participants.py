@@ -2,24 +2,38 @@
 
 import difflib
 import hashlib
+import logging
 import os
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from edgewise.errors import BadDataError
 from edgewise.io.inputs.dataset_folder import dataset_folder
-from edgewise.io.tables.reader import find_column, is_numeric, match_ids, numbers, read_table, require_column
+from edgewise.io.listing import some
+from edgewise.io.tables.ids import match_ids
+from edgewise.io.tables.non_data import is_placeholder, is_summary_word, non_answers
+from edgewise.io.tables.reader import (
+    check_codes,
+    find_column,
+    is_numeric,
+    numbers,
+    read_table,
+    require_column,
+)
 from edgewise.stats.group.design import Covariate
 
-_ID_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "sub_id", "sub", "id")
-_MISSING_CODES = (-999, -9999)
+_ID_COLUMNS = (
+    *("participant_id", "participant", "subject_id", "subject", "sub_id", "sub", "participant_label"),
+    *("subj_id", "subj", "subjid", "subjectkey", "src_subject_id", "ptid", "eid"),  # NDA, ADNI, UK Biobank
+    "id",
+)
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +44,14 @@ class Participants:
     table: pd.DataFrame
     labels: tuple[str | None, ...]
     unmatched: tuple[str, ...]
+    _warned: set[str] = field(default_factory=set, repr=False)
 
     def has(self, name: str) -> bool:
         return find_column(self.table, name) is not None
 
     def cells(self, name: str, subjects: Sequence[str]) -> dict[str, int]:
         """The line that holds each subject's value in a column, for those of `subjects` who have one."""
-        column, wanted = self.table[self._column(name)], set(subjects)
+        column, wanted = self._answers(self._column(name)), set(subjects)
         lines: dict[str, int] = {}
         for label, (line, cell) in zip(self.labels, column.items(), strict=True):
             if label not in wanted or label is None or pd.isna(cell):
@@ -59,7 +74,7 @@ class Participants:
         categorical = categorical or reference is not None
         # A few words among many numbers are slips, which `numbers` names, and not as many groups.
         if numeric == len(distinct) or (not categorical and numeric > max(len(distinct) / 2, 2)):
-            values = self._numbers(rows, column)
+            values = self._numbers(rows, column, categorical)
             if not categorical and len(set(values)) > 2:
                 return Covariate(tuple(values))
             words = [f"{value:.12g}" for value in values]
@@ -88,14 +103,27 @@ class Participants:
         rows = self.table[[column for column in columns if column]].fillna("").to_numpy().tolist()
         return hashlib.sha256(repr(sorted(rows)).encode()).hexdigest()
 
-    def _numbers(self, rows: pd.DataFrame, column: str) -> list[float]:
-        values = numbers(rows, column)
-        for at in np.flatnonzero(np.isin(values, _MISSING_CODES))[:1]:
-            raise BadDataError(
-                f"{self.path}, line {rows.index[at]}, column {column!r}: {values[at]:g} looks like a code "
-                "for a missing value. Write n/a instead."
+    def _answers(self, column: str) -> pd.Series:
+        """A column in which placeholders are missing."""
+        cells = self.table[column]
+        blank = cells.isin(non_answers(cells.dropna().tolist()))
+        if blank.any():
+            self._warn(
+                f"{self.path}, line {some(cells.index[blank], 4)}, column {column!r}: "
+                f"{some(map(repr, cells[blank].unique()))} is taken as missing. If it is a group, rename it."
             )
+        return cells.mask(blank)
+
+    def _numbers(self, rows: pd.DataFrame, column: str, categorical: bool) -> list[float]:
+        values = numbers(rows, column)
+        for doubt in check_codes(rows, column, values, refuse=not categorical or values.min() <= -99):
+            self._warn(doubt)
         return values.tolist()
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            _log.warning("%s", text)
 
     def _column(self, name: str) -> str:
         if column := find_column(self.table, name):
@@ -119,7 +147,8 @@ def read_participants(path: Path, known: Iterable[str] = ()) -> Participants:
     column = require_column(table, *_ID_COLUMNS)
     labels = match_ids(table, column, known)
     unmatched = table[column][[label is None for label in labels]].dropna()
-    return Participants(path, table, tuple(labels), tuple(cell.removeprefix("sub-") for cell in unmatched))
+    ids = (cell for cell in unmatched if not (is_summary_word(cell) or is_placeholder(cell)))
+    return Participants(path, table, tuple(labels), tuple(cell.removeprefix("sub-") for cell in ids))
 
 
 def default_participants_file(inputs: Sequence[Path], datasets: Sequence[str]) -> Path | None:

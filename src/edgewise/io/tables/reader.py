@@ -1,14 +1,18 @@
 """The one reader of tables that people type: participants, labels, seeds, pairs, events and column names."""
 
+import logging
 import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from edgewise.errors import BadDataError
+from edgewise.io.listing import some
+from edgewise.io.tables.ids import match_ids as match_ids
+from edgewise.io.tables.non_data import strays, summary_rows
 from edgewise.io.tables.table_layout import header_key, lay_out
 from edgewise.io.text import read_text
 from edgewise.stats.arrays import Floats
@@ -17,6 +21,7 @@ _MISSING = frozenset({"n/a", "na", "n.a.", "nan", "#n/a", "<na>", "null"})
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,' ’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_log = logging.getLogger(__name__)
 
 
 def read_table(
@@ -29,9 +34,9 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a table separated by tabs, semicolons, commas, bars or spaces, as stripped text with NA.
 
-    Titles, empty rows and # comments are left out. Columns are named in lower case with underscores for
-    spaces, or "0", "1", ... without a header. The index holds each row's line in the file. `attrs` has the
-    `path`, the `separator` and the `header` as typed (None where there is none).
+    Titles, empty rows, totals and # comments are left out. Columns are named in lower case with underscores
+    for spaces, or "0", "1", ... without a header. The index holds each row's line in the file. `attrs` has
+    the `path`, the `separator` and the `header` as typed (None where there is none).
 
     Parameters
     ----------
@@ -49,6 +54,9 @@ def read_table(
     for name, count in Counter(names).items():
         if count > 1:
             raise BadDataError(f"{path} has {count} columns named {name!r}, ignoring case. Rename one.")
+    if totals := {rows[at].line for at in summary_rows([row.cells for row in rows])}:
+        _log.warning("%s, line %s: left out as totals of the rows above.", path, some(sorted(totals)))
+        rows = [row for row in rows if row.line not in totals]
     missing = {"", *(_MISSING if na_words else ())}
     cells = [[None if cell.lower() in missing else cell for cell in row.cells] for row in rows]
     table = pd.DataFrame(cells, index=[row.line for row in rows], columns=names, dtype="string")
@@ -117,39 +125,18 @@ def numbers(table: pd.DataFrame, column: str, *, allow_missing: bool = False) ->
     return values
 
 
-def match_ids(
-    table: pd.DataFrame, column: str, known: Iterable[str], prefix: str = "sub"
-) -> list[str | None]:
-    """For each row, the label among `known` (given without the prefix) that its id means, or None.
-
-    An id may have lost its prefix, its case or its leading zeros. One that fits two labels is an error, and
-    so are two different ids that fit one label. Repeats of one id are the caller's to judge.
-    """
-    labels = set(known)
-    alike = defaultdict(list)
-    for label in sorted(labels):
-        alike[_loose_id(label)].append(label)
-    found: list[str | None] = []
-    spelt: dict[str, str] = {}
-    for line, cell in table[column].items():
-        typed = "" if pd.isna(cell) else re.sub(f"(?i)^{prefix}[-_]", "", cell)
-        fits = [typed] if typed in labels else alike.get(_loose_id(typed), [])
-        place = f"{table.attrs['path']}, line {line}"
-        if len(fits) > 1:
-            options = " or ".join(f"{prefix}-{label}" for label in fits)
-            raise BadDataError(f"{place}: {cell!r} may mean {options}. Write the id in full.")
-        if fits and spelt.setdefault(fits[0], typed) != typed:
+def check_codes(table: pd.DataFrame, column: str, values: Floats, *, refuse: bool = True) -> list[str]:
+    """Refuse a column's `values` if one can only be a code for a missing value; return doubts on others."""
+    doubts = []
+    for stray in strays(values):
+        lines = some(table.index[values == stray.value], 4)
+        text = f"{table.attrs['path']}, line {lines}, column {column!r}: {stray}."
+        if stray.certain and refuse:
             raise BadDataError(
-                f"{place}: both {typed!r} and {spelt[fits[0]]!r} may mean {prefix}-{fits[0]}. "
-                "Keep one spelling."
+                f"{text} Write n/a instead or, if it is a true value, change the column's unit."
             )
-        found.append(fits[0] if fits else None)
-    return found
-
-
-def _loose_id(label: str) -> str:
-    whole = re.fullmatch(r"0*(\d+?)([.,]0+)?", label)
-    return whole[1] if whole else label.casefold()
+        doubts.append(f"{text} It was used as it stands: if it is no true value, write n/a instead.")
+    return doubts
 
 
 def _with_minus(cell: str) -> str:
