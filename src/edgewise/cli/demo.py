@@ -6,6 +6,7 @@ from pathlib import Path
 from edgewise.cli.console import Parser, exit_code, log
 from edgewise.cli.main import main as edgewise
 from edgewise.errors import OutputError
+from edgewise.io.derivatives.names import GROUP_PAGE
 from edgewise.settings.option import Number
 
 _OWN_MARK = "simulated.txt"
@@ -38,5 +39,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.info("\n$ edgewise %s", " ".join(command))
         if code := edgewise(command):
             return code
-    print(f"\nOpen {(results / 'group.html').resolve()}")
+    print(f"\nOpen {(results / GROUP_PAGE).resolve()}")
     return 0

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from edgewise.cli.console import log
 from edgewise.cli.progress import open_log
 from edgewise.cli.reporting import report_group
-from edgewise.interfaces.group.contrast import SURVIVORS
 from edgewise.io.derivatives.description import check_output
+from edgewise.io.derivatives.names import SURVIVORS, named
 from edgewise.io.derivatives.readers import read_output_table
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.group.contrasts import Contrast, contrast_prefix
@@ -42,7 +42,7 @@ def _lines(analysis: Analysis, contrasts: Sequence[Contrast], settings: Settings
     for contrast in contrasts:
         yield f"  contrast-{contrast.name}: {contrast.meaning}"
         if not settings.running.dry_run:
-            path = group_folder(settings.output_dir) / f"{contrast_prefix(analysis, contrast)}_{SURVIVORS}"
+            path = group_folder(settings.output_dir) / named(contrast_prefix(analysis, contrast), SURVIVORS)
             table = read_output_table(path)[:-1]
             counts = ", ".join(
                 f"{row.correction} {row.positive + row.negative:,}" for row in table.itertuples()

@@ -12,6 +12,7 @@ from pathlib import Path
 from edgewise.cli.console import log
 from edgewise.errors import TooLittleDataError
 from edgewise.io.atomic import writing
+from edgewise.io.derivatives.names import LOGS
 from edgewise.runner.job import Outcome
 
 
@@ -28,7 +29,7 @@ class _LogFile(logging.FileHandler):
 
 def open_log(output_dir: Path) -> Path:
     """Copy all messages, with tracebacks, to a file that is this job's alone."""
-    path = output_dir / "logs" / f"{time.strftime('%Y%m%d-%H%M%S')}_{os.uname().nodename}_{os.getpid()}.log"
+    path = output_dir / LOGS / f"{time.strftime('%Y%m%d-%H%M%S')}_{os.uname().nodename}_{os.getpid()}.log"
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         handler = _LogFile(path, encoding="utf-8")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from edgewise.cli.console import exit_code
 from edgewise.cli.parser import parse_settings
 from edgewise.errors import BadDataError, UsageError
+from edgewise.io.derivatives.names import subject_page
 from edgewise.settings import Settings
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def _fate(job: "Job") -> tuple[str, str]:
     if found.status == "running":
         return "unfinished", "In progress, or killed."
     if not job.error and finished(wanted, output_dir):
-        page = output_dir / f"sub-{job.entities['sub']}.html"
+        page = output_dir / subject_page(job.entities["sub"])
         reported = page.is_file() and page.stat().st_mtime >= wanted.path(output_dir).stat().st_mtime
         return ("done", "") if reported else ("unfinished", "Its report was not written.")
     same = (found.settings, found.inputs, found.version) == (wanted.settings, wanted.inputs, wanted.version)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgewise.io.atomic import exclusive, write_text
+from edgewise.io.derivatives.names import CITATION
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Text
 from edgewise.reports.group.results import current_results
@@ -23,7 +24,7 @@ def write_citation(output_dir: Path, statuses: Sequence[RunStatus]) -> Path:
         parts += [_literal(block.text) for block in section.blocks if isinstance(block, Text)]
     if references:
         parts += ["## References", "\n".join(f"- {reference}" for reference in references)]
-    path = output_dir / "logs" / "CITATION.md"
+    path = output_dir / CITATION
     with exclusive(path.parent):
         write_text(path, "\n\n".join(parts) + "\n")
         write_text(path.with_suffix(".bib"), "\n".join(reference.bibtex() for reference in references))

@@ -6,11 +6,10 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
+from edgewise.io.derivatives.names import DF_MAP
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.outputs import Outputs
 from edgewise.stats.arrays import Bools, Floats
-
-DF_MAP = "stat-df_boldmap"
 
 
 def is_cifti(path: Path) -> bool:

@@ -1,6 +1,5 @@
 """Read what the reports show from an output folder."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edgewise.io.derivatives.names import (
+    ANY,
+    labels_in,
+    named,
+    node_table,
+    of_atlas,
+    relmat,
+    sidecar_of,
+    tails_of,
+    within,
+)
 from edgewise.io.derivatives.readers import read_matrix, read_output_table
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.text import read_json
@@ -29,24 +39,22 @@ class Outputs:
     def of_run(cls, status: RunStatus, output_dir: Path) -> "Outputs":
         return cls(status.path(output_dir).parent, status.source, frozenset(status.files))
 
-    def within(self, entity: str) -> "Outputs":
-        """Those whose names go on with `entity`, such as `atlas-A`."""
-        return Outputs(self.folder, f"{self.stem}_{entity}", self.listed)
+    def of_atlas(self, atlas: str) -> "Outputs":
+        return Outputs(self.folder, within(self.stem, atlas=atlas), self.listed)
 
     @cached_property
     def tails(self) -> list[str]:
-        start = f"{self.stem}_"
-        return sorted(name.removeprefix(start) for name in self.listed if name.startswith(start))
+        return sorted(tails_of(self.stem, self.listed))
 
     def has(self, tail: str) -> bool:
-        return f"{self.stem}_{tail}" in self.listed
+        return named(self.stem, tail) in self.listed
 
     def either(self, name: str, extensions: Sequence[str] = (".nii.gz", ".dscalar.nii")) -> Path | None:
         """The path of `name` with whichever extension it has."""
         return next((self.path(name + ending) for ending in extensions if self.has(name + ending)), None)
 
     def path(self, tail: str) -> Path:
-        return self.folder / f"{self.stem}_{tail}"
+        return self.folder / named(self.stem, tail)
 
     def table(self, tail: str, text: tuple[str, ...] = ()) -> pd.DataFrame:
         return read_output_table(self.path(tail), text=text)
@@ -55,11 +63,13 @@ class Outputs:
         """The numbers of a table that has one row."""
         return {str(name): float(column.iloc[0]) for name, column in self.table(tail).items()}
 
-    def matrix(self, name: str) -> tuple[Floats, tuple[str, ...]]:
-        return read_matrix(self.path(f"{name}_relmat.tsv"))
+    def matrix(
+        self, stat: str, desc: str | None = None, **entities: str | None
+    ) -> tuple[Floats, tuple[str, ...]]:
+        return read_matrix(self.path(relmat(stat, desc, **entities)))
 
-    def sidecar(self, name: str) -> dict[str, Any]:
-        return dict(read_json(self.path(f"{name}.json")))
+    def sidecar(self, tail: str) -> dict[str, Any]:
+        return dict(read_json(self.path(sidecar_of(tail))))
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,7 @@ class Nodes:
     @classmethod
     def read(cls, output_dir: Path, atlas: str, names: Sequence[str]) -> "Nodes":
         """A table that a later job replaced by another atlas's, of the same label, is not used."""
-        path = output_dir / f"atlas-{atlas}_dseg.tsv"
+        path = output_dir / node_table(atlas)
         table = read_output_table(path, text=("name", "network")) if path.is_file() else None
         if table is None or list(table["name"]) != list(names):
             return cls(names)
@@ -91,9 +101,10 @@ def upper(matrix: Floats) -> Floats:
     return matrix[np.triu_indices(len(matrix), 1)]
 
 
-def methods_in(tails: Iterable[str], asked: Sequence[str]) -> list[str]:
+def methods_in(tails: Iterable[str], atlases: Iterable[str], asked: Sequence[str]) -> list[str]:
     """The methods with results: those `asked` for last, and then any that an earlier job left."""
-    found = {match[1] for tail in tails if (match := re.search(r"thresholded_desc-(\w+)_relmat\.tsv", tail))}
+    tails, pattern = list(tails), relmat("thresholded", ANY)
+    found = {method for atlas in atlases for method in labels_in(tails, of_atlas(atlas, pattern))}
     return [*(name for name in asked if name in found), *sorted(found.difference(asked))]
 
 
@@ -101,7 +112,4 @@ def connectomes_in(status: RunStatus) -> dict[str, list[str]]:
     """Each atlas of a run with its methods. Labels are in the order of the `--atlases` that hold them."""
     specs, asked = (status.settings.get(name, ()) for name in ("atlases", "methods"))
     labels = sorted(status.atlases, key=lambda label: [label not in spec for spec in specs])
-    return {
-        label: methods_in((name for name in status.files if f"_atlas-{label}_" in name), asked)
-        for label in labels
-    }
+    return {label: methods_in(tails_of(status.source, status.files), [label], asked) for label in labels}

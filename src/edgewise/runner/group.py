@@ -4,8 +4,9 @@ import tempfile
 from pathlib import Path
 
 from edgewise.io.atomic import writing
+from edgewise.io.derivatives.names import RUNS_QC, build, own_uri, parse, stem_of
 from edgewise.io.derivatives.stage import Provenance, Stage, Staged
-from edgewise.planning.group.index import RUNS_TABLE, Result
+from edgewise.planning.group.index import Result
 from edgewise.planning.group.plan import GroupPlan
 from edgewise.planning.group.runs import runs_table
 from edgewise.planning.group.study import Study
@@ -31,8 +32,9 @@ def run_group(plan: GroupPlan, settings: Settings) -> list[str]:
 
 
 def _stage_runs(study: Study, settings: Settings, work: Path) -> Staged:
-    stem, tail = RUNS_TABLE.split("_")
-    sources = tuple(f"bids::{run.status.path(Path()).as_posix()}" for run in study.runs)
+    name = parse(RUNS_QC)
+    stem, tail = stem_of(name.entities), build(name.suffix, name.extension)
+    sources = tuple(own_uri(run.status.path(Path()).as_posix()) for run in study.runs)
     stage = Stage(work, Provenance(stem, sources, (settings.group,)))
     with writing(work):
         stage.table(

@@ -8,6 +8,7 @@ from typing import Any
 from edgewise._version import __version__
 from edgewise.errors import EdgewiseError
 from edgewise.io.atomic import exclusive, writing
+from edgewise.io.derivatives.names import GROUP_GLOBS, GROUP_INDEX, RUNS_QC, named, parse
 from edgewise.io.derivatives.publish import copy_staged
 from edgewise.io.derivatives.stage import Staged
 from edgewise.io.derivatives.status import RunStatus
@@ -15,8 +16,6 @@ from edgewise.io.derivatives.writers import write_json
 from edgewise.planning.group.analyses import Analysis, outputs_digest
 from edgewise.planning.group.contrasts import Contrast, contrast_prefix
 from edgewise.planning.group.index import (
-    INDEX,
-    RUNS_TABLE,
     Result,
     group_folder,
     read_group_index,
@@ -72,9 +71,9 @@ def index_entries(
             "Participants": used or None,
             **shared,
             **_made_from(analysis, analysis.settings, study),
-            "Files": [name for name in names if name.startswith(f"{prefix}_")],
+            "Files": [name for name in names if name.startswith(named(prefix, ""))],
         }
-    if own := [name for name in names if not name.startswith(f"{analysis.stem}_contrast-")]:
+    if own := [name for name in names if "contrast" not in parse(name).entities]:
         yield {
             "Kind": "description",
             "Prefix": analysis.stem,
@@ -117,22 +116,21 @@ def publish_group(
             *stale,
             *(name for new in results for name in new["Files"]),
         ]
-        write_json(folder / INDEX, {"Results": kept, "Unfinished": unfinished})
+        write_json(folder / GROUP_INDEX, {"Results": kept, "Unfinished": unfinished})
         for name in unfinished:
             (folder / Path(name).name).unlink(missing_ok=True)
         copy_staged(staged, folder)
-        content = {"Runs": RUNS_TABLE, "Notes": notes, "Results": [*results, *kept]}
-        write_json(folder / INDEX, {"Software": f"edgewise {__version__}", **content})
+        content = {"Runs": RUNS_QC, "Notes": notes, "Results": [*results, *kept]}
+        write_json(folder / GROUP_INDEX, {"Software": f"edgewise {__version__}", **content})
     return notes
 
 
 def _earlier_index(output_dir: Path) -> dict[str, Any]:
     """Without a readable index nothing vouches for the earlier files, so all are to go."""
     try:
-        if (group_folder(output_dir) / INDEX).is_file():
+        if (group_folder(output_dir) / GROUP_INDEX).is_file():
             return read_group_index(output_dir)
     except EdgewiseError:
         pass
-    ours = ("*atlas-*_relmat.*", "*atlas-*_edges.*", "*atlas-*_subjects.*", "*atlas-*_graphs.*")
-    found = [path.name for pattern in ours for path in group_folder(output_dir).glob(pattern)]
+    found = [path.name for pattern in GROUP_GLOBS for path in group_folder(output_dir).glob(pattern)]
     return {"Results": [], "Unfinished": found}

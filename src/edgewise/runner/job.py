@@ -12,6 +12,7 @@ from edgewise._version import __version__
 from edgewise.errors import EdgewiseError, OutputError, TooLittleDataError
 from edgewise.io.atlases.choice import AtlasChoice
 from edgewise.io.atomic import exclusive
+from edgewise.io.derivatives.names import workflow_graph
 from edgewise.io.derivatives.publish import announce, finished, publish
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.derivatives.writers import plain
@@ -81,7 +82,7 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
         if job.settings.running.write_graph:
             from edgewise.runner.engine import write_graph
 
-            write_graph(_workflow(job, n_threads), folder, output_dir / "logs" / f"{job.source}_graph.dot")
+            write_graph(_workflow(job, n_threads), folder, output_dir / workflow_graph(job.source))
         if earlier := finished(wanted, output_dir):
             return Outcome(earlier, reused=True)
         with exclusive(folder), _reading(job, n_threads):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edgewise.io.derivatives.names import FISHER_Z, SUMMARY_QC, named, of_atlas, relmat
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.derivatives.writers import write_matrix, write_table
 from edgewise.io.inputs.bids_files import join_pairs
@@ -29,11 +30,11 @@ def write_run(
     """Write one run's status, summary and the matrices that the group level reads, from upper triangles."""
     source = join_pairs(entities.items())
     matrices = {
-        f"atlas-{atlas}_stat-fisherz_relmat.tsv": fisher_z,
-        f"atlas-{atlas}_stat-variance_desc-{method}_relmat.tsv": variance,
-        f"atlas-{atlas}_stat-z_desc-{method}_relmat.tsv": fisher_z / np.sqrt(variance),
+        of_atlas(atlas, FISHER_Z): fisher_z,
+        of_atlas(atlas, relmat("variance", method)): variance,
+        of_atlas(atlas, relmat("z", method)): fisher_z / np.sqrt(variance),
     }
-    files = [f"{source}_{tail}" for tail in (*matrices, "desc-summary_qc.tsv")]
+    files = [named(source, tail) for tail in (*matrices, SUMMARY_QC)]
     usual = {"status": "done", "files": files, "settings": {"fd_thresh": 0.5}, "atlases": {atlas: "0"}}
     fields: dict[str, Any] = usual | status_fields
     status = RunStatus(source, dict(entities), **fields)
@@ -41,6 +42,6 @@ def write_run(
         matrix = as_matrix(edges)
         write_matrix(status.path(output_dir, tail), matrix, [f"R{at + 1}" for at in range(len(matrix))])
     summary = pd.DataFrame([{"frames": 200, "mean_fd": mean_fd, "dof": dof}])
-    write_table(status.path(output_dir, "desc-summary_qc.tsv"), summary)
+    write_table(status.path(output_dir, SUMMARY_QC), summary)
     status.write(output_dir)
     return status

@@ -10,7 +10,8 @@ from edgewise.interfaces.run.dynamic.significance import DynamicTests
 from edgewise.interfaces.run.graphs import ThresholdGraphs
 from edgewise.interfaces.run.multiplicity import Correction
 from edgewise.interfaces.run.series_tables import SeriesTables
-from edgewise.io.atlases.choice import AtlasChoice, node_table_name
+from edgewise.io.atlases.choice import AtlasChoice
+from edgewise.io.derivatives.names import node_table, own_uri, within
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.settings import Settings
 from edgewise.workflows.wiring import add_step
@@ -21,10 +22,10 @@ def atlas_provenance(provenance: Provenance, atlas: AtlasChoice, settings: Setti
     facts = {
         "Atlas": atlas.label,
         "AtlasChecksum": atlas.checksum,
-        "NodeFiles": (f"bids::{node_table_name(atlas.label)}",),
+        "NodeFiles": (own_uri(node_table(atlas.label)),),
     }
-    named = replace(provenance, stem=f"{provenance.stem}_atlas-{atlas.label}", facts=tuple(facts.items()))
-    return named.shaped_by(replace(settings.regions, atlases=(atlas.spec,)))
+    own = replace(provenance, stem=within(provenance.stem, atlas=atlas.label), facts=tuple(facts.items()))
+    return own.shaped_by(replace(settings.regions, atlases=(atlas.spec,)))
 
 
 def node_prefix(atlas: AtlasChoice) -> str:

@@ -11,6 +11,7 @@ from edgewise.interfaces.group.contrast import ContrastEdges, Permute
 from edgewise.interfaces.group.graphs import CompareGraphs, MeasureGraphs
 from edgewise.interfaces.group.stack import StackEdges
 from edgewise.interfaces.group.summaries import DescribeEdges, SummariseDynamics
+from edgewise.io.derivatives.names import node_table, own_uri
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.group.contrasts import Contrast, contrast_prefix
@@ -29,20 +30,20 @@ def init_group_wf(analysis: Analysis, contrasts: Sequence[Contrast], settings: S
     group, alpha, corrections = settings.group, settings.multiplicity.alpha, settings.multiplicity.corrections
     n_threads = settings.running.omp_nthreads or settings.running.nprocs or 1
     # Subjects' own edges are tested from their Z alone, which max-T cannot be.
-    within = {"correction": next((name for name in corrections if name != "maxt"), "holm"), "alpha": alpha}
+    own_tests = {"correction": next((name for name in corrections if name != "maxt"), "holm"), "alpha": alpha}
     add = partial(add_step, workflow)
     unnamed, described = Provenance(analysis.stem), _provenance(analysis, settings)
 
     stack = add("stack", StackEdges, unnamed, analysis=analysis)
     if not analysis.paired:
-        add("describe", DescribeEdges, described, analysis=analysis, stack=stack, **within)
+        add("describe", DescribeEdges, described, analysis=analysis, stack=stack, **own_tests)
         if any(member.dynamic_runs for member in analysis.members):
             facts = dict(described.facts) | {"ParticipantSettings": analysis.dynamic_settings}
             described = replace(described, facts=tuple(facts.items()))
             add("dynamics", SummariseDynamics, described, analysis=analysis, alpha=alpha)
     graphs = None
     if settings.graphs.thresholds:
-        options = _graph_options(settings) | within | {"rows": list(contrasts[0].rows)}
+        options = _graph_options(settings) | own_tests | {"rows": list(contrasts[0].rows)}
         graphs = add("graphs", MeasureGraphs, unnamed, analysis=analysis, stack=stack, **options)
     draws = {
         "n_perm": group.n_perm,
@@ -87,7 +88,7 @@ def _provenance(analysis: Analysis, settings: Settings, contrast: Contrast | Non
     facts: dict[str, Any] = {
         "Method": analysis.method,
         "AtlasChecksum": analysis.checksum,
-        "NodeFiles": (f"bids::atlas-{analysis.atlas}_dseg.tsv",),
+        "NodeFiles": (own_uri(node_table(analysis.atlas)),),
         "ParticipantSettings": analysis.settings,
     }
     sections = (settings.group, settings.multiplicity)

@@ -15,12 +15,11 @@ from edgewise.interfaces.run.planning import Planning
 from edgewise.interfaces.run.quality import Quality
 from edgewise.interfaces.run.region_series import Denoise, Join, XcpdSeries
 from edgewise.interfaces.run.scale_connectomes import ScaleConnectomes
-from edgewise.interfaces.run.series_tables import REGIONS_TAIL, SERIES_TAIL
 from edgewise.io.atlases.choice import AtlasChoice
 from edgewise.io.atlases.seeds import seeds_of
 from edgewise.io.derivatives.description import source_uris
+from edgewise.io.derivatives.names import REGION_SERIES, REGIONS_QC, named, of_atlas, run_folder
 from edgewise.io.derivatives.stage import Provenance
-from edgewise.io.derivatives.status import run_folder
 from edgewise.io.inputs.run import Run
 from edgewise.settings import Settings
 from edgewise.workflows.connectome import add_connectome, add_dynamics, atlas_provenance, node_prefix
@@ -118,7 +117,7 @@ def init_joined_wf(
 
     def published(atlas: AtlasChoice, tail: str) -> list[Path]:
         folder = run_folder(settings.output_dir, dict(runs[0].entities))
-        return [folder / f"{run.source}_atlas-{atlas.label}_{tail}" for run in runs]
+        return [folder / named(run.source, of_atlas(atlas.label, tail)) for run in runs]
 
     cleaned = [
         add_step(
@@ -128,8 +127,8 @@ def init_joined_wf(
             provenance,
             plans=plans,
             atlas=atlas,
-            series_files=published(atlas, SERIES_TAIL),
-            region_files=published(atlas, REGIONS_TAIL),
+            series_files=published(atlas, REGION_SERIES),
+            region_files=published(atlas, REGIONS_QC),
         )
         for atlas in atlases
     ]

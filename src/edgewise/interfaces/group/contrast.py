@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from edgewise.errors import BadDataError
 from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.derivatives.names import COMPONENTS, EDGES, SUBJECTS, SURVIVORS, relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.group.contrasts import Contrast
@@ -18,7 +19,6 @@ from edgewise.stats.group.mixed_effects import MixedEffects, mixed_effects
 from edgewise.stats.group.permutation import GroupPermutation, group_permutation_test
 from edgewise.stats.multiplicity.adjust import adjust_p
 
-SURVIVORS = "survivors.tsv"
 _STRONGEST = 100
 _MANY_SUBJECTS = 60
 _UNEQUAL_VARIANCES = 4
@@ -107,9 +107,9 @@ class ContrastEdges(Step):
         survivors = _survivors(fit, adjusted, inputs.alpha)
         stage.table(SURVIVORS, survivors, "The edges at or below alpha, by correction.", Alpha=inputs.alpha)
         description = "The edges with the largest |z|. lower and upper are uncorrected 95% confidence limits."
-        stage.table("edges.tsv", _strongest(fit, adjusted, stack.names), description)
+        stage.table(EDGES, _strongest(fit, adjusted, stack.names), description)
         stage.table(
-            "subjects.tsv",
+            SUBJECTS,
             _subjects(inputs.analysis, contrast),
             "Who is in the model, and why others are not.",
         )
@@ -128,7 +128,7 @@ class ContrastEdges(Step):
             ("thresholded", thresholded, f"The estimate where p{first} <= {alpha:g}, and zero elsewhere."),
         ]
         for name, values, description in matrices:
-            stage.matrix(f"stat-{name}_relmat.tsv", as_matrix(values), names, name, description)
+            stage.matrix(relmat(name), as_matrix(values), names, name, description)
 
     def _write_components(self, stage: Stage, permutation: GroupPermutation, n_regions: int) -> None:
         first, second = np.triu_indices(n_regions, 1)
@@ -140,7 +140,7 @@ class ContrastEdges(Step):
         ]
         table = pd.DataFrame(rows, columns=["component", "sign", "n_edges", "n_nodes", "pnbs"])
         description = "The network-based statistic's components, largest first."
-        stage.table("components.tsv", table, description, Scheme=permutation.scheme)
+        stage.table(COMPONENTS, table, description, Scheme=permutation.scheme)
         if permutation.smallest_p > self.inputs.alpha:
             stage.note(
                 f"{stage.provenance.stem}: with so few subjects or {permutation.scheme}, pmaxt and pnbs "

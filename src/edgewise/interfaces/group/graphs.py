@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from edgewise.interfaces.group.stack import StackInputs
 from edgewise.interfaces.step import Step, load
+from edgewise.io.derivatives.names import GRAPH_SUBJECTS, GRAPH_TESTS
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.listing import some
 from edgewise.planning.group.contrasts import Contrast
@@ -87,11 +88,11 @@ class CompareGraphs(Step):
             for (matched, level), measures in graphs.values.items()
         ]
         description = "Each subject's graph measures, as means over nodes, at matched p and matched density."
-        stage.table("desc-subjects_graphs.tsv", pd.concat(each), description)
+        stage.table(GRAPH_SUBJECTS, pd.concat(each), description)
         description = (
             "The contrast of graph measures, with 95% confidence limits. pholm is over this table's rows."
         )
-        stage.table("desc-tests_graphs.tsv", self._tests(graphs), description)
+        stage.table(GRAPH_TESTS, self._tests(graphs), description)
 
     def _tests(self, graphs: MatchedGraphs) -> pd.DataFrame:
         contrast = self.inputs.contrast

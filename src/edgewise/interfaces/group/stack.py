@@ -9,9 +9,10 @@ from nipype.interfaces.base import traits
 
 from edgewise.errors import BadDataError
 from edgewise.interfaces.step import Step, StepInputs
+from edgewise.io.derivatives.names import FISHER_Z, named, relmat
 from edgewise.io.derivatives.readers import read_matrix
 from edgewise.io.derivatives.stage import Stage
-from edgewise.planning.group.analyses import EFFECT, Analysis
+from edgewise.planning.group.analyses import Analysis
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.combine_runs import combine_runs
 
@@ -55,7 +56,7 @@ class EdgeReader:
 
     def __call__(self, runs: Sequence[str], tail: str) -> Floats:
         """Runs x edges."""
-        return np.array([self._edges(f"{run}_{tail}") for run in runs])
+        return np.array([self._edges(named(run, tail)) for run in runs])
 
     def _edges(self, path: str) -> Floats:
         values, names = read_matrix(path)
@@ -80,7 +81,7 @@ class StackEdges(Step):
 
     def compute(self, stage: Stage) -> Stack:
         analysis, read = self.inputs.analysis, EdgeReader()
-        tails = [EFFECT, *(f"stat-{name}_desc-{analysis.method}_relmat.tsv" for name in _QUANTITIES[1:])]
+        tails = [FISHER_Z, *(relmat(name, analysis.method) for name in _QUANTITIES[1:])]
         for at, member in enumerate(analysis.members):
             runs = ([read(condition, tail) for tail in tails] for condition in member.runs)
             combined = [combine_runs(effects, variances, z=z) for effects, variances, z in runs]

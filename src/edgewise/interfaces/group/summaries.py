@@ -6,6 +6,7 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.interfaces.group.stack import EdgeReader, Stack, StackInputs
 from edgewise.interfaces.step import Step, load
+from edgewise.io.derivatives.names import QCFC_SUMMARY, dynamic_relmat, node_table, relmat
 from edgewise.io.derivatives.readers import read_output_table
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
@@ -14,7 +15,6 @@ from edgewise.stats.group.arrays import as_matrix
 from edgewise.stats.group.prevalence import edge_prevalence
 from edgewise.stats.group.qcfc import qc_fc
 
-QCFC_SUMMARY = "desc-qcfc_qc.tsv"
 _DYNAMIC_MEANS = {
     "sd": "The mean over subjects of the standard deviation over time of Fisher's z.",
     "nonzerocoverage": "The mean over subjects of the share of time that the band excludes zero.",
@@ -43,7 +43,7 @@ class DescribeEdges(Step):
             description = (
                 f"The share of subjects in whom the edge survives {correction} at {alpha:g}, {sign}."
             )
-            stage.matrix(f"stat-{name}_relmat.tsv", as_matrix(share), stack.names, name, description)
+            stage.matrix(relmat(name), as_matrix(share), stack.names, name, description)
         _write_qcfc(stage, self.inputs.analysis, stack)
 
 
@@ -54,7 +54,7 @@ def _write_qcfc(stage: Stage, analysis: Analysis, stack: Stack) -> None:
         stage.note("No QC-FC: it needs four subjects whose mean framewise displacement is known and differs.")
         return
     description = "The correlation across subjects of Fisher's z with mean framewise displacement."
-    stage.matrix("stat-qcfc_relmat.tsv", as_matrix(found.r), stack.names, "qcfc", description)
+    stage.matrix(relmat("qcfc"), as_matrix(found.r), stack.names, "qcfc", description)
     names = ("median_absolute_r", "chance_median_absolute_r", "share_significant", "distance_dependence")
     row = {"n_subjects": np.isfinite(motion).sum()} | {name: getattr(found, name) for name in names}
     description = (
@@ -65,7 +65,7 @@ def _write_qcfc(stage: Stage, analysis: Analysis, stack: Stack) -> None:
 
 
 def _centroids(analysis: Analysis, names: tuple[str, ...]) -> Floats | None:
-    path = analysis.output_dir / f"atlas-{analysis.atlas}_dseg.tsv"
+    path = analysis.output_dir / node_table(analysis.atlas)
     if not path.is_file():
         return None
     table = read_output_table(path, text=("name",)).reindex(columns=["name", "x", "y", "z"])
@@ -89,12 +89,11 @@ class SummariseDynamics(Step):
                 continue
             total: Floats | int = 0
             for runs in subjects:
-                values = read(runs, f"stat-{name}_desc-dynamic_relmat.tsv")
+                values = read(runs, dynamic_relmat(name))
                 known = np.isfinite(values)
                 values = values <= self.inputs.alpha if name == "pstatic" else np.where(known, values, 0)
                 total += np.array([values.sum(axis=0) / np.maximum(known.sum(axis=0), 1), known.any(axis=0)])
             sums, counts = np.asarray(total)
             mean = as_matrix(sums / np.where(counts > 0, counts, np.nan))
             label = "nonstaticshare" if name == "pstatic" else name
-            tail = f"stat-{label}_desc-dynamic_relmat.tsv"
-            stage.matrix(tail, mean, read.names, label, description, Subjects=len(subjects))
+            stage.matrix(dynamic_relmat(label), mean, read.names, label, description, Subjects=len(subjects))

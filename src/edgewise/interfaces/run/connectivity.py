@@ -6,6 +6,7 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.interfaces.run.models import RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.derivatives.names import FISHER_Z, relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings.inference import Methods
 from edgewise.stats.edges.correlation import CorrelationTest, correlation_test
@@ -33,16 +34,14 @@ class Pearson(Step):
         test = correlation_test(series.cleaned, "naive")
         description = "Pearson's correlation of the cleaned series, without shrinkage."
         stage.matrix(
-            "stat-pearsoncorrelation_relmat.tsv",
+            relmat("pearsoncorrelation"),
             test.r,
             series.names,
             "Pearson correlation",
             description,
             ValidDiagonal=True,
         )
-        stage.matrix(
-            "stat-fisherz_relmat.tsv", test.fisher_z, series.names, "Fisher's z", "atanh of Pearson's r."
-        )
+        stage.matrix(FISHER_Z, test.fisher_z, series.names, "Fisher's z", "atanh of Pearson's r.")
         return {"pearsoncorrelation": test.r, "fisherz": test.fisher_z}
 
 
@@ -73,6 +72,5 @@ class Connectivity(Step):
         method = self.inputs.method
         test = correlation_test(series.cleaned, method, **method_arguments(series, self.inputs))
         for name, words in _STATISTICS.items():
-            tail = f"stat-{name}_desc-{method}_relmat.tsv"
-            stage.matrix(tail, getattr(test, name), series.names, *words, Method=method)
+            stage.matrix(relmat(name, method), getattr(test, name), series.names, *words, Method=method)
         return test

@@ -8,6 +8,7 @@ from nipype.interfaces.base import traits
 from edgewise.errors import BadDataError
 from edgewise.interfaces.run.models import Voxels
 from edgewise.interfaces.step import Step, StepInputs
+from edgewise.io.derivatives.names import DF_MAP
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.images.read_ahead import take_bold
 from edgewise.io.inputs.run import Run
@@ -61,7 +62,7 @@ class Despike(Step):
             voxels = replace(voxels, noise_file=stage.folder / "lost.npy")
         del values, result
         stage.image(
-            f"stat-df_boldmap{grid.extension}",
+            DF_MAP + grid.extension,
             grid.to_image(df, [f"scale {scale}" for scale in scales]),
             "Effective degrees of freedom left after censoring and despiking, one map a wavelet scale.",
             WaveletScales=scales,

@@ -6,6 +6,7 @@ from nipype.interfaces.base import File, traits
 from edgewise.interfaces.run.models import RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.derivatives.graphml import write_graphml
+from edgewise.io.derivatives.names import graph_curves, graph_file, graph_nodes, graph_summary
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings import graphs as graph_settings
 from edgewise.settings.multiplicity import Multiplicity
@@ -43,11 +44,12 @@ class ThresholdGraphs(Step):
             label, weights = self._threshold(growth, threshold, stage)
             found = graph_measures(weights, measures=measures)
             rows.append({"threshold": label, "max_density": growth.max_density(alpha), **found.summary()})
-            stem = f"threshold-{label}_desc-{method}"
             nodes = pd.DataFrame({"Node": series.names, **found.nodes})
-            stage.table(f"{stem}_nodes.tsv", nodes, "Graph measures of each region.", **facts)
+            stage.table(graph_nodes(label, method), nodes, "Graph measures of each region.", **facts)
             write_graphml(
-                stage.file(f"{stem}_graph.graphml", "The graph, weighted by |r|, with adjusted p.", **facts),
+                stage.file(
+                    graph_file(label, method), "The graph, weighted by |r|, with adjusted p.", **facts
+                ),
                 weights,
                 labels=labels,
                 node_values=found.nodes,
@@ -55,10 +57,10 @@ class ThresholdGraphs(Step):
             )
         if rows:
             description = "Each graph's size, and its measures' means over nodes."
-            stage.table(f"desc-{method}_graphs.tsv", pd.DataFrame(rows), description, **facts)
+            stage.table(graph_summary(method), pd.DataFrame(rows), description, **facts)
         if settings.graph_curves:
             description = "Means of the measures as edges are added, against density and against adjusted p."
-            stage.table(f"desc-{method}_curves.tsv", _curves(growth, measures, alpha), description, **facts)
+            stage.table(graph_curves(method), _curves(growth, measures, alpha), description, **facts)
 
     def _threshold(self, growth: GraphGrowth, threshold: str, stage: Stage) -> tuple[str, Floats]:
         """The label in file names, and the graph."""

@@ -6,6 +6,7 @@ from nipype.interfaces.base import File, traits
 from edgewise.interfaces.run.connectivity import MethodInputs, method_arguments
 from edgewise.interfaces.run.models import RegionSeries
 from edgewise.interfaces.step import Step, load
+from edgewise.io.derivatives.names import relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings.multiplicity import Multiplicity
 from edgewise.stats.arrays import Floats
@@ -36,7 +37,7 @@ class Correction(Step):
 
         def write(statistic: str, values: Floats, measure: str, description: str, correction: str) -> None:
             stage.matrix(
-                f"stat-{statistic}_desc-{method}_relmat.tsv",
+                relmat(statistic, method),
                 values,
                 series.names,
                 measure,

@@ -6,13 +6,12 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.atlases.choice import atlas_for_run
+from edgewise.io.derivatives.names import is_relmat, pconn_of, tails_of
 from edgewise.io.derivatives.pconn import pconn_header, pconn_image
 from edgewise.io.derivatives.readers import read_matrix
 from edgewise.io.derivatives.stage import Stage, Staged
 from edgewise.io.inputs.run import Run
 from edgewise.io.text import read_json
-
-_RELMAT = "_relmat.tsv"
 
 
 class PconnInputs(StepInputs):
@@ -37,8 +36,8 @@ class Pconn(Step):
         header = pconn_header(atlas, load(self.inputs.voxels).grid)
         for listing in self.inputs.matrices:
             for path in Staged.read(Path(listing)).files:
-                if path.name.endswith(_RELMAT):
-                    tail = path.name.removeprefix(f"{stage.provenance.stem}_").removesuffix(_RELMAT)
+                if is_relmat(path.name):
+                    (tail,) = tails_of(stage.provenance.stem, [path.name])
                     sidecar = read_json(path.with_suffix(".json"))
                     image = pconn_image(read_matrix(path)[0], header)
-                    stage.image(f"{tail}_boldmap.pconn.nii", image, sidecar.pop("Description"), **sidecar)
+                    stage.image(pconn_of(tail), image, sidecar.pop("Description"), **sidecar)

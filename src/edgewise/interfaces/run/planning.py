@@ -4,6 +4,7 @@ import pandas as pd
 from nipype.interfaces.base import traits
 
 from edgewise.interfaces.step import Step, StepInputs, StepOutputs
+from edgewise.io.derivatives.names import DESIGN, OUTLIERS
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.inputs.run import Run
 from edgewise.planning.run.plan import Plan, plan_run
@@ -38,14 +39,10 @@ class Planning(Step):
         stage.note(*plan.notes)
         if confounds.names:
             design = pd.DataFrame(confounds.values, columns=list(confounds.names))
-            stage.table(
-                "design.tsv", design, "The nuisance regressors before filtering, one row an input frame."
-            )
+            stage.table(DESIGN, design, "The nuisance regressors before filtering, one row an input frame.")
         outliers = {
             "framewise_displacement": confounds.censored,
             "dummy_scan": [frame < confounds.dummy_scans for frame in range(len(kept))],
         }
-        stage.table(
-            "outliers.tsv", pd.DataFrame(outliers, dtype=int), "1 where a frame is left out, by reason."
-        )
+        stage.table(OUTLIERS, pd.DataFrame(outliers, dtype=int), "1 where a frame is left out, by reason.")
         return plan

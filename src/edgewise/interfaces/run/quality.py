@@ -8,6 +8,7 @@ from nipype.interfaces.base import File, isdefined, traits
 
 from edgewise.interfaces.run.models import Voxels
 from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.derivatives.names import CARPET, FRAMES_QC, SUMMARY_QC
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.run.plan import Plan
 from edgewise.stats.arrays import Floats, standardise
@@ -39,21 +40,19 @@ class Quality(Step):
                 "signal_fraction": voxels.signal_fraction if voxels else np.nan,
             }
         )
-        stage.table(
-            "desc-frames_qc.tsv", frames, "Motion in mm, censoring and despiking at each input frame."
-        )
+        stage.table(FRAMES_QC, frames, "Motion in mm, censoring and despiking at each input frame.")
         index = autocorrelation_index(series.cleaned, denoiser=denoiser)
         summary = _summary(plans, denoiser, frames) | {"mean_autocorrelation_index": np.nanmean(index)}
         description = (
             "The run's motion and despiking, and where its degrees of freedom went. The autocorrelation "
             f"index is the mean over the regions of {series.atlas}."
         )
-        stage.table("desc-summary_qc.tsv", pd.DataFrame([summary]), description)
+        stage.table(SUMMARY_QC, pd.DataFrame([summary]), description)
         if voxels:
             samples = (voxels.sample_before[denoiser.timeline.times], denoiser.apply(voxels.sample_after))
             scores = [denoiser.timeline.expand(standardise(x) * np.sqrt(len(x))) for x in samples]
             description = "2 x input frames x sampled voxels: z-scores as read, and after all cleaning."
-            np.save(stage.file("desc-carpet_qc.npy", description), np.array(scores, dtype=np.float16))
+            np.save(stage.file(CARPET, description), np.array(scores, dtype=np.float16))
 
 
 def _steady_fd(plan: Plan) -> Floats:

@@ -5,6 +5,7 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.interfaces.run.models import Plan, RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.derivatives.names import relmat, scale_desc
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings.inference import Methods
 from edgewise.settings.multiplicity import Multiplicity
@@ -65,7 +66,7 @@ class ScaleConnectomes(Step):
         facts = {"WaveletScale": scale, "BandHz": 0.5 ** np.array([scale + 1, scale]) / series.tr}
         if method == self.inputs.methods.methods[0]:
             description = "Pearson's correlation of the regions' wavelet coefficients at one scale."
-            tail = f"stat-pearsoncorrelation_desc-scale{scale}_relmat.tsv"
+            tail = relmat("pearsoncorrelation", scale_desc(scale))
             stage.matrix(tail, test.r, series.names, "Pearson correlation", description, **facts)
         matrices = {
             "variance": (test.variance, "Variance of Fisher's z"),
@@ -77,6 +78,5 @@ class ScaleConnectomes(Step):
             if correction != "maxt":
                 matrices[f"p{correction}"] = adjust_p(test.p, correction), f"P-value adjusted by {correction}"
         for stat, (values, measure) in matrices.items():
-            # Neither `desc-<method>` nor `desc-scale2`, so that no search for those finds these.
-            tail = f"stat-{stat}_desc-scale{scale}{method}_relmat.tsv"
+            tail = relmat(stat, scale_desc(scale, method))
             stage.matrix(tail, values, series.names, measure, f"{measure}, within one scale.", **facts)

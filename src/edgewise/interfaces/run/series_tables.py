@@ -7,12 +7,10 @@ from nipype.interfaces.base import File
 from edgewise.errors import BadDataError
 from edgewise.interfaces.run.models import RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.derivatives.names import COVERAGE, REGION_SERIES, REGIONS_QC
 from edgewise.io.derivatives.stage import Stage
 from edgewise.stats.arrays import varies
 from edgewise.stats.edges.autocorrelation_index import autocorrelation_index
-
-SERIES_TAIL = "stat-mean_timeseries.tsv"
-REGIONS_TAIL = "desc-regions_qc.tsv"
 
 
 class SeriesTablesInputs(StepInputs):
@@ -39,7 +37,7 @@ class SeriesTables(Step):
             )
         timeline = series.denoiser.timeline
         stage.table(
-            SERIES_TAIL,
+            REGION_SERIES,
             pd.DataFrame(timeline.expand(series.cleaned), columns=list(series.names)),
             "Each region's cleaned series, one row an input frame; n/a where dropped or censored.",
             RepetitionTime=series.tr,
@@ -48,7 +46,7 @@ class SeriesTables(Step):
         )
         if series.coverage is not None:
             coverage = pd.DataFrame({"Node": series.names, "coverage": series.coverage})
-            stage.table("stat-coverage_bold.tsv", coverage, "The share of each region that is usable.")
+            stage.table(COVERAGE, coverage, "The share of each region that is usable.")
         df = np.empty((0, n_regions)) if series.df is None else series.df
         regions = {
             "Node": series.names,
@@ -58,5 +56,5 @@ class SeriesTables(Step):
         description = (
             "Each cleaned series' autocorrelation index, and its voxels' mean df at each wavelet scale."
         )
-        stage.table(REGIONS_TAIL, pd.DataFrame(regions), description)
+        stage.table(REGIONS_QC, pd.DataFrame(regions), description)
         return series

@@ -13,6 +13,7 @@ from edgewise.errors import BadDataError
 from edgewise.io.atlases import file_names
 from edgewise.io.atlases.lookup import Atlas, load_atlas
 from edgewise.io.atomic import exclusive
+from edgewise.io.derivatives.names import atlas_description, node_table
 from edgewise.io.derivatives.writers import write_json, write_table
 from edgewise.io.inputs.run import Run
 from edgewise.io.inputs.xcpd import read_xcpd_series
@@ -82,10 +83,6 @@ def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
     )
 
 
-def node_table_name(label: str) -> str:
-    return f"atlas-{label}_dseg.tsv"
-
-
 def describe_atlas(choice: AtlasChoice, output_dir: Path) -> None:
     """Write the atlas's description, and the table of its regions in the order of the matrices."""
     n_regions, description = len(choice.names), dict(choice.description)
@@ -99,9 +96,9 @@ def describe_atlas(choice: AtlasChoice, output_dir: Path) -> None:
         }
     )
     description |= {"License": "See the atlas's own terms.", "Checksum": choice.checksum}
-    path = output_dir / node_table_name(choice.label)
+    path = output_dir / node_table(choice.label)
     with exclusive(output_dir):
-        write_json(output_dir / f"atlas-{choice.label}_description.json", description)
+        write_json(output_dir / atlas_description(choice.label), description)
         write_table(path, table)
         sidecar = {"Description": "The regions in the order of the matrices, with their centroids in mm."}
         write_json(path.with_suffix(".json"), sidecar | {"Sources": [], "AtlasChecksum": choice.checksum})

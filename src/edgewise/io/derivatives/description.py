@@ -7,33 +7,14 @@ from typing import Any
 from edgewise._version import __version__
 from edgewise.errors import EdgewiseError, OutputError, UsageError
 from edgewise.io.atomic import exclusive, write_text
+from edgewise.io.derivatives.names import BIDS_IGNORED, CITATION, DATASET_DESCRIPTION
 from edgewise.io.derivatives.writers import write_json
 from edgewise.io.inputs.run import Run
 from edgewise.io.text import absence, read_json
 
 FORMAT_VERSION = 1
 FORMAT_KEY = "EdgewiseFormatVersion"
-DESCRIPTION = "dataset_description.json"
 _INPUT = "preprocessed"
-
-# What released BIDS has no name for yet.
-_DRAFT_SUFFIXES = (
-    "boldmap",
-    "curves",
-    "design",
-    "designmatrix",
-    "graph",
-    "graphs",
-    "nodes",
-    "outliers",
-    "qc",
-    "relmat",
-    "statmap",
-    "status",
-    "timeseries",
-)
-# The validator takes an atlas's description for a stray sidecar unless the atlas's image is there too.
-_IGNORED = ("*.html", "logs", "group", "/atlas-*", "*_stat-coverage_bold.*")
 
 
 def source_uris(run: Run) -> tuple[str, ...]:
@@ -51,7 +32,7 @@ def check_output(output_dir: Path, fmri_dir: Path) -> None:
         raise UsageError(
             f"{output_dir} is within a subject's input, which is never written. Choose another OUTPUT_DIR."
         )
-    path = output_dir / DESCRIPTION
+    path = output_dir / DATASET_DESCRIPTION
     if absence(path):
         return
     version = read_json(path).get(FORMAT_KEY)
@@ -76,13 +57,12 @@ def describe_dataset(output_dir: Path, root: Path) -> None:
         "DatasetType": "derivative",
         "GeneratedBy": [own, *_generators(root)],
         "DatasetLinks": {_INPUT: root.resolve().as_uri()},
-        "HowToAcknowledge": "logs/CITATION.md holds a methods text for these results, and its references.",
+        "HowToAcknowledge": f"{CITATION} holds a methods text for these results, and its references.",
         FORMAT_KEY: FORMAT_VERSION,
     }
-    ignored = [*_IGNORED, *(f"*_{suffix}.*" for suffix in _DRAFT_SUFFIXES)]
     with exclusive(output_dir):
-        write_json(output_dir / DESCRIPTION, description)
-        write_text(output_dir / ".bidsignore", "\n".join([*ignored, ""]))
+        write_json(output_dir / DATASET_DESCRIPTION, description)
+        write_text(output_dir / ".bidsignore", "\n".join([*BIDS_IGNORED, ""]))
 
 
 def _up(folder: Path) -> tuple[Path, ...]:
@@ -91,6 +71,6 @@ def _up(folder: Path) -> tuple[Path, ...]:
 
 def _generators(root: Path) -> list[dict[str, Any]]:
     with suppress(EdgewiseError, TypeError):
-        listed = read_json(root / DESCRIPTION).get("GeneratedBy", [])
+        listed = read_json(root / DATASET_DESCRIPTION).get("GeneratedBy", [])
         return [entry for entry in listed if isinstance(entry, dict) and "Name" in entry]
     return []

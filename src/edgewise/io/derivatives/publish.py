@@ -9,6 +9,7 @@ from pathlib import Path
 
 from edgewise.errors import BadDataError
 from edgewise.io.atomic import atomic_path, exclusive
+from edgewise.io.derivatives.names import parse, superseded
 from edgewise.io.derivatives.stage import Staged
 from edgewise.io.derivatives.status import RunStatus
 
@@ -48,7 +49,7 @@ def publish(outcome: RunStatus, staged: Sequence[Staged], output_dir: Path) -> R
         retained = _still_right(earlier, outcome, output_dir)
         stale = [folder / name for name in earlier.files if name not in retained]
         if outcome.status != "done":
-            _archive(stale, _archive_path(outcome, output_dir))
+            _archive(stale, output_dir / superseded(outcome.source))
         for file in stale:
             file.unlink(missing_ok=True)
         atlases = {label: checksum for label, checksum in earlier.atlases.items() if _uses(retained, label)}
@@ -93,11 +94,7 @@ def _still_right(earlier: RunStatus, wanted: RunStatus, output_dir: Path) -> lis
 
 
 def _uses(names: Sequence[str], atlas: str) -> bool:
-    return any(f"_atlas-{atlas}_" in name for name in names)
-
-
-def _archive_path(status: RunStatus, output_dir: Path) -> Path:
-    return output_dir / "logs" / "superseded" / f"{status.source}.zip"
+    return any(parse(name).entities.get("atlas") == atlas for name in names)
 
 
 def _archive(files: Sequence[Path], path: Path) -> None:

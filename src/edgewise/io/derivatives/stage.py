@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from edgewise._version import __version__
+from edgewise.io.derivatives.names import named, sidecar_of
 from edgewise.io.derivatives.writers import write_json, write_matrix, write_table
 from edgewise.stats.arrays import Floats
 
@@ -59,7 +60,7 @@ class Staged:
 
 
 class Stage:
-    """Writes data files with their sidecars. A `tail` follows the stem, as `stat-z_relmat.tsv` does."""
+    """Writes data files with their sidecars. A `tail` follows the stem, and comes from `names`."""
 
     def __init__(self, folder: Path, provenance: Provenance) -> None:
         self.folder = folder
@@ -69,7 +70,7 @@ class Stage:
 
     def file(self, tail: str, description: str, **fields: Any) -> Path:
         """Write a file's sidecar, with `fields` added, and return the path to write the file to."""
-        name, sidecar = (f"{self.provenance.stem}_{end}" for end in (tail, tail.split(".")[0] + ".json"))
+        name, sidecar = (named(self.provenance.stem, end) for end in (tail, sidecar_of(tail)))
         write_json(self.folder / sidecar, {"Description": description, **self.provenance.sidecar(), **fields})
         self._files += [name, sidecar]
         return self.folder / name

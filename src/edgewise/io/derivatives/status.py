@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from edgewise.errors import BadDataError
+from edgewise.io.derivatives.names import STATUS, named, run_folder, status_files
 from edgewise.io.derivatives.writers import write_json
 from edgewise.settings.recorded import filled
 
@@ -45,13 +46,13 @@ class RunStatus:
     combined: list[str] = field(default_factory=list)
     version: str = ""
 
-    def path(self, output_dir: Path, tail: str = "status.json") -> Path:
+    def path(self, output_dir: Path, tail: str = STATUS) -> Path:
         """The path of the output `<src>_<tail>`."""
-        return run_folder(output_dir, self.entities) / f"{self.source}_{tail}"
+        return run_folder(output_dir, self.entities) / named(self.source, tail)
 
     def has(self, tail: str) -> bool:
         """Whether `<src>_<tail>` is among the run's current outputs."""
-        return f"{self.source}_{tail}" in self.files
+        return named(self.source, tail) in self.files
 
     def shares_settings(self, other: "RunStatus") -> bool:
         """Whether a file that both would write comes out the same, given the same inputs."""
@@ -76,15 +77,6 @@ class RunStatus:
             ) from error
 
 
-def run_folder(output_dir: Path, entities: dict[str, str]) -> Path:
-    """`sub-X/[ses-Y/]func` under the output folder."""
-    return output_dir.joinpath(
-        *(f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities), "func"
-    )
-
-
 def read_statuses(output_dir: Path, subjects: Sequence[str] = ()) -> list[RunStatus]:
     """The status of every run of `subjects` (labels without `sub-`; all if empty), by name."""
-    folders = [output_dir / f"sub-{label}" for label in subjects] or output_dir.glob("sub-*/")
-    paths = (path for folder in folders for path in folder.rglob("sub-*_status.json"))
-    return [RunStatus.read(path) for path in sorted(paths)]
+    return [RunStatus.read(path) for path in status_files(output_dir, subjects)]

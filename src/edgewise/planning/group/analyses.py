@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,16 +12,25 @@ import numpy as np
 
 from edgewise.errors import BadDataError, NothingMatchedError
 from edgewise.io.derivatives.errata import errata_notes
+from edgewise.io.derivatives.names import (
+    ANY,
+    FISHER_Z,
+    dynamic_relmat,
+    labels_in,
+    named,
+    of_atlas,
+    own_uri,
+    relmat,
+    stem_of,
+    tails_of,
+    within,
+)
 from edgewise.io.derivatives.status import RunStatus
-from edgewise.io.inputs.bids_files import join_pairs
 from edgewise.io.listing import some
 from edgewise.planning.group.runs import GroupRun
 from edgewise.planning.group.same_settings import differences, require_same
 from edgewise.settings.recorded import shaping
 from edgewise.settings.shapes import Shapes
-
-EFFECT = "stat-fisherz_relmat.tsv"
-DYNAMIC_SD = "stat-sd_desc-dynamic_relmat.tsv"
 
 
 @dataclass(frozen=True)
@@ -72,14 +80,13 @@ class Analysis:
     @property
     def stem(self) -> str:
         task = versus(*self.tasks) if len(self.tasks) == 2 else self.tasks[0]  # type: ignore[arg-type]
-        pairs = (("task", task), ("space", self.space), ("atlas", self.atlas))
-        return join_pairs((key, label) for key, label in pairs if label)
+        return stem_of({"task": task, "space": self.space, "atlas": self.atlas})
 
     def sources(self, rows: Sequence[int] = ()) -> tuple[str, ...]:
         """The BIDS URIs of these members' connectomes, or of all members'."""
         members = [self.members[at] for at in rows] or self.members
         runs = (Path(run) for member in members for condition in member.runs for run in condition)
-        return tuple(f"bids::{run.relative_to(self.output_dir).as_posix()}_{EFFECT}" for run in runs)
+        return tuple(own_uri(named(run.relative_to(self.output_dir).as_posix(), FISHER_Z)) for run in runs)
 
 
 def versus(first: str, second: str) -> str:
@@ -111,7 +118,7 @@ def outputs_digest(
         if status.status == "done"
         and status.entities.get("task") in tasks
         and status.entities.get("space") == space
-        and status.has(f"atlas-{atlas}_{EFFECT}")
+        and status.has(of_atlas(atlas, FISHER_Z))
     ]
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
@@ -195,7 +202,7 @@ class AnalysisFinder:
         dynamic = [
             run.status
             for run in self.runs
-            if str(run.status.path(self.output_dir, f"atlas-{atlas}")) in followed
+            if str(run.status.path(self.output_dir, within("", atlas=atlas))) in followed
         ]
         if lines := differences(dynamic, Shapes.DYNAMICS, method):
             notes.append(f"The dynamics of atlas {atlas} are not summarised: {'; '.join(lines)}.")
@@ -222,7 +229,7 @@ class AnalysisFinder:
         self, conditions: Sequence[Sequence[GroupRun]], held: Sequence[GroupRun], atlas: str
     ) -> Member:
         def prefixes(runs: Sequence[GroupRun]) -> tuple[str, ...]:
-            return tuple(str(run.status.path(self.output_dir, f"atlas-{atlas}")) for run in runs)
+            return tuple(str(run.status.path(self.output_dir, within("", atlas=atlas))) for run in runs)
 
         runs = [run for condition in conditions for run in condition]
         singles = {source for run in runs for source in run.status.combined or [run.status.source]}
@@ -230,7 +237,7 @@ class AnalysisFinder:
             run
             for run in held
             if run.status.source in singles
-            and run.status.has(f"atlas-{atlas}_{DYNAMIC_SD}")
+            and run.status.has(of_atlas(atlas, dynamic_relmat("sd")))
             and not self.paired
         ]
         frames = [run.qc.get("frames", 1) for run in runs]
@@ -270,16 +277,11 @@ def _in_condition(run: GroupRun, word: str) -> bool:
 
 
 def _atlases(run: GroupRun) -> list[str]:
-    return _labels(run.status, rf"atlas-([^_]+)_{EFFECT}")
+    return labels_in(tails_of(run.status.source, run.status.files), of_atlas(ANY, FISHER_Z))
 
 
 def _methods(status: RunStatus, atlas: str) -> list[str]:
-    return _labels(status, rf"atlas-{re.escape(atlas)}_stat-variance_desc-([^_]+)_relmat.tsv")
-
-
-def _labels(status: RunStatus, pattern: str) -> list[str]:
-    tails = (name.removeprefix(f"{status.source}_") for name in status.files)
-    return [match[1] for match in map(re.compile(pattern).fullmatch, tails) if match]
+    return labels_in(tails_of(status.source, status.files), of_atlas(atlas, relmat("variance", ANY)))
 
 
 def _why_left_out(runs: Sequence[GroupRun], lacking: Sequence[str], space: str | None, atlas: str) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgewise.errors import BadDataError, MissingInputError, UsageError
+from edgewise.io.derivatives.names import within
 from edgewise.io.listing import some
 from edgewise.io.tables.participants import Participants
 from edgewise.planning.group.analyses import Analysis, versus
@@ -43,7 +44,7 @@ class Contrast:
 
 
 def contrast_prefix(analysis: Analysis, contrast: Contrast) -> str:
-    return f"{analysis.stem}_contrast-{contrast.name}"
+    return within(analysis.stem, contrast=contrast.name)
 
 
 def plan_contrasts(

@@ -5,24 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from edgewise.errors import EdgewiseError
+from edgewise.io.derivatives.names import GROUP_FOLDER, GROUP_INDEX
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.tables.participants import read_participants
 from edgewise.io.text import read_json
 from edgewise.planning.group.analyses import outputs_digest
 from edgewise.settings.recorded import filled
 
-INDEX = "index.json"
-RUNS_TABLE = "desc-runs_qc.tsv"
 Result = dict[str, Any]
 
 
 def group_folder(output_dir: Path) -> Path:
-    return output_dir / "group"
+    return output_dir / GROUP_FOLDER
 
 
 def read_group_index(output_dir: Path) -> dict[str, Any]:
     """The index, with no `Results` where the group level has not run."""
-    path = group_folder(output_dir) / INDEX
+    path = group_folder(output_dir) / GROUP_INDEX
     index = {"Results": [], "Notes": []} | (dict(read_json(path)) if path.is_file() else {})
     for result in index["Results"]:
         result["Settings"] = filled(result["Settings"], ("group", "multiplicity"))

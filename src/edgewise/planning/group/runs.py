@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from edgewise.errors import NothingMatchedError
+from edgewise.io.derivatives.names import SUMMARY_QC
 from edgewise.io.derivatives.readers import read_output_table
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.inputs.bids_files import BidsFile
@@ -15,8 +16,6 @@ from edgewise.io.inputs.query import Query, bare_labels
 from edgewise.io.listing import some
 from edgewise.settings.group import Group
 from edgewise.settings.selection import Selection
-
-SUMMARY = "desc-summary_qc.tsv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +93,8 @@ def _wanted(status: RunStatus, query: Query, file_format: str) -> bool:
 
 def _read(status: RunStatus, output_dir: Path) -> GroupRun:
     qc = {}
-    if status.status in ("done", "skipped") and status.has(SUMMARY):
-        table = read_output_table(status.path(output_dir, SUMMARY)).select_dtypes("number")
+    if status.status in ("done", "skipped") and status.has(SUMMARY_QC):
+        table = read_output_table(status.path(output_dir, SUMMARY_QC)).select_dtypes("number")
         qc = {name: float(value) for name, value in table.mean().items()}
     return GroupRun(status, "included" if status.status == "done" else status.status, status.reason, qc)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from edgewise.io.derivatives.names import COMPONENTS, EDGES, GRAPH_TESTS, SUBJECTS, SURVIVORS
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Block, Cell, Row, Table, Text, Verdict, guarded, problem
 from edgewise.reports.connectome import glass_brain, matrix_pair, survivors, where_they_lie
@@ -37,9 +38,9 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
     title, alpha = contrast_title(result), result["Settings"]["alpha"]
     try:
         files = outputs_of(result, output_dir)
-        thresholded, names = files.matrix("stat-thresholded")
+        thresholded, names = files.matrix("thresholded")
         where = where_they_lie(thresholded, Nodes.read(output_dir, result["Atlas"], names))
-        table = files.table("survivors.tsv").set_index("correction")
+        table = files.table(SURVIVORS).set_index("correction")
         found = table["positive"] + table["negative"]
         tested, first = table["tested"].iloc[0], found.iloc[0]
     except Exception as error:
@@ -66,7 +67,7 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
 @guarded("the effects")
 def effects(result: Result, output_dir: Path, outline: Volume | None) -> Iterator[Block]:
     files, settings = outputs_of(result, output_dir), result["Settings"]
-    (effect, names), (thresholded, _) = files.matrix("stat-effect"), files.matrix("stat-thresholded")
+    (effect, names), (thresholded, _) = files.matrix("effect"), files.matrix("thresholded")
     nodes = Nodes.read(output_dir, result["Atlas"], names)
     level = f"{correction_name(settings['corrections'][0])} at {settings['alpha']:g}"
     panels = {"All edges": effect, f"The {len(survivors(thresholded)):,} that survive {level}": thresholded}
@@ -90,14 +91,12 @@ def _corrections(files: Outputs, alpha: float) -> Iterator[Block]:
             cell(positive),
             cell(negative),
         ]
-        for name, positive, negative in files.table("survivors.tsv")[
-            ["correction", "positive", "negative"]
-        ].values
+        for name, positive, negative in files.table(SURVIVORS)[["correction", "positive", "negative"]].values
     ]
     yield Table(
         f"Edges at p ≤ {alpha:g}", ["Correction", "What it limits", "Positive", "Negative"], rows, n_text=2
     )
-    if files.has("components.tsv") and len(components := files.table("components.tsv")):
+    if files.has(COMPONENTS) and len(components := files.table(COMPONENTS)):
         rows = [
             [
                 f"{row['component']}, {row['sign']}",
@@ -115,7 +114,7 @@ def _corrections(files: Outputs, alpha: float) -> Iterator[Block]:
 
 @guarded("the strongest edges")
 def strongest(files: Outputs) -> Iterator[Block]:
-    table = files.table("edges.tsv", text=("node1", "node2"))
+    table = files.table(EDGES, text=("node1", "node2"))
     adjusted = [name for name in table if name.startswith("p") and name not in ("p", "pnbs")]
     limits = (min(table["lower"].min(), 0), max(table["upper"].max(), 0))
     rows: list[Row] = [
@@ -145,9 +144,9 @@ def strongest(files: Outputs) -> Iterator[Block]:
 
 @guarded("the graph measures")
 def graph_tests(files: Outputs) -> Iterator[Block]:
-    if not files.has("desc-tests_graphs.tsv"):
+    if not files.has(GRAPH_TESTS):
         return
-    table = files.table("desc-tests_graphs.tsv")
+    table = files.table(GRAPH_TESTS)
     tested = ["p", "pholm"] if table["p"].notna().any() else []
     rows: list[Row] = [
         [
@@ -166,7 +165,7 @@ def graph_tests(files: Outputs) -> Iterator[Block]:
 
 @guarded("the subjects")
 def left_out(files: Outputs) -> Iterator[Block]:
-    table = files.table("subjects.tsv", text=("participant_id", "included", "reason"))
+    table = files.table(SUBJECTS, text=("participant_id", "included", "reason"))
     out = table[table["included"] == "false"]
     if len(out):
         rows: list[Row] = [

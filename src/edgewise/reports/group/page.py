@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from edgewise.io.derivatives.names import DF_MAP, GROUP_PAGE
 from edgewise.io.derivatives.status import RunStatus, read_statuses
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Block, Chapter, Section, Text, Verdict, problem
@@ -12,7 +13,7 @@ from edgewise.reports.group import summaries as group_summaries
 from edgewise.reports.group.effects import analysis_title, contrast_title, is_mean, judge_contrast
 from edgewise.reports.group.results import current_results, outputs_of
 from edgewise.reports.group.runs import runs_table
-from edgewise.reports.map_files import DF_MAP, read_outline
+from edgewise.reports.map_files import read_outline
 from edgewise.reports.methods.text import methods_chapter
 from edgewise.reports.outputs import Outputs
 from edgewise.reports.page import write_page
@@ -59,7 +60,7 @@ def write_group_report(output_dir: Path) -> Path:
     if current.notes:
         label = counted(len(current.notes), "note")
         verdicts.append(Verdict("", "From the group analysis", label, "care", notes=current.notes))
-    return write_page(output_dir / "group.html", "Group results", opening, verdicts, chapters)
+    return write_page(output_dir / GROUP_PAGE, "Group results", opening, verdicts, chapters)
 
 
 def _runs_of(result: Result, statuses: Sequence[RunStatus]) -> list[RunStatus]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from edgewise.io.derivatives.names import subject_page
 from edgewise.io.derivatives.readers import read_output_table
 from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, Tone, guarded
 from edgewise.reports.figures.distributions import histograms
@@ -76,7 +77,7 @@ def _remark(run: dict[Any, Any]) -> str:
 
 
 def _key(run: dict[Any, Any], name: str, remark: str, output_dir: Path) -> list[Cell]:
-    page = f"{run['participant_id']}.html"
+    page = subject_page(run["participant_id"])
     link = quote(page) if (output_dir / page).is_file() else ""
     status = "included, with care" if run["status"] == "included" and remark else run["status"]
     tone: Tone = "bad" if status in _BAD else "care" if remark else "plain"

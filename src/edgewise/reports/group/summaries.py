@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edgewise.io.derivatives.names import DYNAMIC, QCFC_SUMMARY, dynamic_relmat
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Block, Figure, Text, guarded
 from edgewise.reports.connectome import matrix_detail
@@ -19,10 +20,10 @@ from edgewise.reports.wording import number
 @guarded("QC-FC")
 def qcfc(result: Result, output_dir: Path) -> Iterator[Block]:
     files = outputs_of(result, output_dir)
-    if not files.has("desc-qcfc_qc.tsv"):
+    if not files.has(QCFC_SUMMARY):
         yield Text("There is no QC-FC: it needs four subjects whose mean motion is known and differs.")
         return
-    summary, (r, names) = files.row("desc-qcfc_qc.tsv"), files.matrix("stat-qcfc")
+    summary, (r, names) = files.row(QCFC_SUMMARY), files.matrix("qcfc")
     places, known = Nodes.read(output_dir, result["Atlas"], names).centroids, np.isfinite(upper(r))
     distance = None if places is None else upper(np.linalg.norm(places[:, None] - places, axis=2))[known]
     detail = (
@@ -43,7 +44,7 @@ def qcfc(result: Result, output_dir: Path) -> Iterator[Block]:
 @guarded("the prevalence of edges")
 def prevalence(result: Result, output_dir: Path) -> Iterator[Block]:
     files = outputs_of(result, output_dir)
-    (either, names), (positive, _) = files.matrix("stat-prevalence"), files.matrix("stat-positiveprevalence")
+    (either, names), (positive, _) = files.matrix("prevalence"), files.matrix("positiveprevalence")
     nodes = Nodes.read(output_dir, result["Atlas"], names)
     panels = [("As a positive edge", 100 * positive), ("As a negative edge", 100 * (either - positive))]
     yield Figure(
@@ -57,22 +58,22 @@ def prevalence(result: Result, output_dir: Path) -> Iterator[Block]:
 @guarded("the summary of dynamics")
 def dynamics(result: Result, output_dir: Path) -> Iterator[Block]:
     files, alpha = outputs_of(result, output_dir), result["Settings"]["alpha"]
-    if not files.has("stat-nonzerocoverage_desc-dynamic_relmat.tsv"):
+    if not files.has(dynamic_relmat("nonzerocoverage")):
         return
-    nonzero, names = files.matrix("stat-nonzerocoverage_desc-dynamic")
-    if files.has("stat-nonstaticshare_desc-dynamic_relmat.tsv"):
+    nonzero, names = files.matrix("nonzerocoverage", DYNAMIC)
+    if files.has(dynamic_relmat("nonstaticshare")):
         title, changing = (
             "Runs in which it changes significantly",
-            files.matrix("stat-nonstaticshare_desc-dynamic")[0],
+            files.matrix("nonstaticshare", DYNAMIC)[0],
         )
         chance = f"at an uncorrected {alpha:g}, for which chance gives {100 * alpha:g}%"
     else:
         title, changing = (
             "Time away from its static value",
-            files.matrix("stat-nonstaticcoverage_desc-dynamic")[0],
+            files.matrix("nonstaticcoverage", DYNAMIC)[0],
         )
         chance = "by the pointwise band, which chance also leaves at times"
-    nodes, sd = Nodes.read(output_dir, result["Atlas"], names), files.matrix("stat-sd_desc-dynamic")[0]
+    nodes, sd = Nodes.read(output_dir, result["Atlas"], names), files.matrix("sd", DYNAMIC)[0]
     panels = [("Time in which the correlation differs from zero", 100 * nonzero), (title, 100 * changing)]
     scale = Scale(BLUES, 0, max(25, *(reach(values, 100) for _, values in panels)), NO_VALUE)
     yield Figure(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import PurePath
 
+from edgewise.io.derivatives.names import DATASET_DESCRIPTION, DESIGN, atlas_description
 from edgewise.io.tables.confound_presets import PRESETS
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
@@ -20,7 +21,7 @@ def software(recipe: Recipe, cite: Citations) -> Iterator[str]:
     papers = {"fmriprep": "esteban2019", "xcp-d": "mehta2024", "xcp_d": "mehta2024"}
     tools = [
         " ".join(filter(None, [name, str(tool.get("Version", "")), paper and cite(paper)]))
-        for tool in recipe.description("dataset").get("GeneratedBy", [])[1:]
+        for tool in recipe.description(DATASET_DESCRIPTION).get("GeneratedBy", [])[1:]
         for name in [str(tool["Name"])]
         for paper in [papers.get(name.lower(), "")]
     ]
@@ -45,7 +46,7 @@ def cleaning(recipe: Recipe, cite: Citations) -> Iterator[str]:
 
 
 def regions(recipe: Recipe, cite: Citations) -> Iterator[str]:
-    described = {label: recipe.description(f"atlas-{label}") for label in recipe.atlases}
+    described = {label: recipe.description(atlas_description(label)) for label in recipe.atlases}
     names = [_atlas(label, description, cite) for label, description in described.items()]
     yield f"Regions were those of the atlas{'es' * (len(names) > 1)} {listed(names)}."
     kinds = {"defined as maps" in description.get("Description", "") for description in described.values()}
@@ -137,9 +138,9 @@ def _regressors(recipe: Recipe, cite: Citations) -> Iterator[str]:
         }
         keys = [key for key, wanted in used.items() if wanted]
         regressors = preset.description + (f" {cite(*keys)}" if keys else "")
-    elif run := recipe.first_with("design.tsv"):
+    elif run := recipe.first_with(DESIGN):
         # The user's file may have moved or changed since; the design has not.
-        regressors = f"these columns of the confounds table: {listed(run.table('design.tsv').columns, 60)}"
+        regressors = f"these columns of the confounds table: {listed(run.table(DESIGN).columns, 60)}"
     else:
         regressors = f"the columns of the confounds table that {PurePath(spec).name} lists"
     yield f"The nuisance regressors were {regressors}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from edgewise.io.derivatives.names import DYNAMIC_SERIES, of_atlas
 from edgewise.reports.methods.inference import corrections
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
@@ -16,8 +17,7 @@ _NODES = {
 
 
 def dynamics(recipe: Recipe, cite: Citations) -> Iterator[str]:
-    names = recipe.labels(r"^(.*_desc-dynamic_timeseries)\.json")
-    sidecars = [run.sidecar(name) for name in names if (run := recipe.first_with(f"{name}.json"))]
+    sidecars = recipe.sidecars(lambda atlas: of_atlas(atlas, DYNAMIC_SERIES))
     if not sidecars:
         return
     nodes = listed(dict.fromkeys(_NODES[sidecar["Nodes"]] for sidecar in sidecars))

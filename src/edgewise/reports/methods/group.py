@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 
+from edgewise.io.derivatives.names import GRAPH_TESTS, dynamic_relmat, relmat
 from edgewise.planning.group.index import Result
 from edgewise.reports.methods.inference import corrections
 from edgewise.reports.methods.references import Citations
@@ -65,18 +66,18 @@ def summaries(results: Sequence[Result], cite: Citations) -> Iterator[str]:
     def has(ending: str) -> bool:
         return any(name.endswith(ending) for result in results for name in result["Files"])
 
-    if has("desc-tests_graphs.tsv"):
+    if has(GRAPH_TESTS):
         yield (
             "Subjects' graph measures were compared by ordinary least squares on the same design, at a "
             "matched adjusted p-value and, where every subject had edges, at matched density "
             f"{cite('patel2016')}."
         )
-    if has("stat-prevalence_relmat.tsv"):
+    if has(relmat("prevalence")):
         yield "An edge's prevalence was the share of subjects in whom it survived correction."
-    if has("stat-qcfc_relmat.tsv"):
+    if has(relmat("qcfc")):
         yield (
             "What motion had left was assessed by QC-FC, each edge's correlation with mean framewise "
             f"displacement across subjects {cite('ciric2017')}."
         )
-    if has("desc-dynamic_relmat.tsv"):
+    if has(dynamic_relmat("sd")):
         yield "Summaries of dynamics were averaged over runs and then over subjects, and not tested."

@@ -2,6 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
+from edgewise.io.derivatives.names import (
+    ANY,
+    ANY_NUMBER,
+    graph_curves,
+    graph_summary,
+    of_atlas,
+    relmat,
+    scale_desc,
+)
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.wording import listed
@@ -83,7 +92,8 @@ def edges(recipe: Recipe, cite: Citations) -> Iterator[str]:
     yield f"An edge was kept if {which} was at most {recipe['alpha']:g}."
     if "maxt" in names:
         yield from _maxt(recipe, cite)
-    if scales := recipe.labels(r"desc-scale(\d+)_relmat"):
+    of_scale = relmat("pearsoncorrelation", scale_desc(ANY_NUMBER))
+    if scales := {scale for atlas in recipe.atlases for scale in recipe.labels(of_atlas(atlas, of_scale))}:
         yield (
             "Connectomes were also tested within each of the wavelet scales "
             f"{listed(sorted(scales, key=int))} {cite('patel2016')}."
@@ -91,7 +101,7 @@ def edges(recipe: Recipe, cite: Citations) -> Iterator[str]:
 
 
 def graphs(recipe: Recipe, cite: Citations) -> Iterator[str]:
-    if not recipe.labels(r"_(graphs|curves)\.tsv"):
+    if not any(recipe.labels(of_atlas(ANY, name(ANY))) for name in (graph_summary, graph_curves)):
         return
     signs = {"both": "edges of either sign"}.get(recipe["graph_edges"], f"{recipe['graph_edges']} edges")
     yield f"Graphs were grown from {signs} in order of significance, weighted by |r|."

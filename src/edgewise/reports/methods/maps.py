@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from edgewise.io.derivatives.names import ANY, boldmap, statmap
 from edgewise.reports.methods.inference import corrections
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
@@ -16,17 +17,17 @@ _INFERENCE = {
 
 
 def seeds(recipe: Recipe, cite: Citations) -> Iterator[str]:
-    names = recipe.labels(r"^(seed-[^_]+_stat-pearsoncorrelation_boldmap)\.json")
-    if not names:
+    sidecars = recipe.sidecars(lambda label: boldmap("pearsoncorrelation", seed=label))
+    if not sidecars:
         return
-    described = [run.sidecar(name)["Seed"] for name in names if (run := recipe.first_with(f"{name}.json"))]
+    described = [sidecar["Seed"] for sidecar in sidecars]
     yield f"Seed maps correlated each voxel's cleaned series with that of each seed: {'; '.join(described)}."
     yield from _smoothing(recipe)
     yield "They were tested as edges were, and p-values were adjusted over each map's voxels."
 
 
 def task(recipe: Recipe, cite: Citations) -> Iterator[str]:
-    labels = recipe.labels(r"^contrast-([^_]+)_stat-thresholded_statmap")
+    labels = recipe.labels(statmap("thresholded", contrast=ANY))
     if not labels:
         return
     hrf, _, derivative = recipe["task_hrf"].partition("+")

@@ -1,13 +1,13 @@
 """What was done to a set of runs, as their outputs record it."""
 
 import json
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from edgewise.io.derivatives.names import ANY, labels_in, sidecar_of, tails_of
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.text import read_json
 from edgewise.reports.outputs import Outputs, methods_in
@@ -33,23 +33,28 @@ class Recipe:
 
     @property
     def methods(self) -> list[str]:
-        return methods_in(self._tails, self["methods"])
+        return methods_in(self._tails, self.atlases, self["methods"])
 
     def labels(self, pattern: str) -> list[str]:
-        """What the first group of `pattern` matches in the outputs' names."""
-        return sorted({match[1] for tail in self._tails if (match := re.search(pattern, tail))})
+        """What stands for the first wildcard of `pattern` in the tails of the outputs' names."""
+        return labels_in(self._tails, pattern)
 
     def first_with(self, tail: str) -> Outputs | None:
         return next((Outputs.of_run(run, self.output_dir) for run in self.runs if run.has(tail)), None)
 
+    def sidecars(self, name: Callable[[str], str]) -> list[dict[str, Any]]:
+        """A sidecar of `name(label)` for each label that some run has, in the order of the files."""
+        tails = sorted(sidecar_of(name(label)) for label in self.labels(name(ANY)))
+        return [run.sidecar(tail) for tail in tails if (run := self.first_with(tail))]
+
     def description(self, name: str) -> dict[str, Any]:
-        """`<name>_description.json` in the output's root, if it is there."""
-        path = self.output_dir / f"{name}_description.json"
+        """The JSON file `name` in the output's root, if it is there."""
+        path = self.output_dir / name
         return dict(read_json(path)) if path.is_file() else {}
 
     @cached_property
     def _tails(self) -> set[str]:
-        return {name.removeprefix(f"{run.source}_") for run in self.runs for name in run.files}
+        return {tail for run in self.runs for tail in tails_of(run.source, run.files)}
 
 
 def recipes(output_dir: Path, statuses: Sequence[RunStatus]) -> list[Recipe]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
+from edgewise.io.derivatives.names import CITATION
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Block, Chapter, Section, Text, guarded
@@ -54,7 +55,7 @@ def methods_chapter(
     output_dir: Path, statuses: Sequence[RunStatus], results: Sequence[Result] = ()
 ) -> Chapter:
     sections, references = methods_text(output_dir, statuses, results)
-    opening = Section("", [Text(f"{PERMISSION} It is also in logs/CITATION.md, beside a BibTeX file.")])
+    opening = Section("", [Text(f"{PERMISSION} It is also in {CITATION}, beside a BibTeX file.")])
     closing = Section("References", [Text(str(reference)) for reference in references])
     return Chapter("methods", "Methods", [opening, *sections, closing])
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from edgewise.io.derivatives.dynamic_files import read_dynamic
+from edgewise.io.derivatives.names import DYNAMIC, DYNAMIC_SERIES, dynamic_relmat
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Block, Figure, Text, guarded
 from edgewise.reports.figures.bands import band_plots
@@ -18,14 +19,14 @@ _EACH = 3
 @guarded("the dynamic bands")
 def dynamics(status: RunStatus, files: Outputs) -> Iterator[Block]:
     """`files` are one atlas's."""
-    path = files.either("desc-dynamic_timeseries", (".tsv", ".h5"))
+    path = files.either(DYNAMIC_SERIES, (".tsv", ".h5"))
     if path is None:
         if status.settings["dynamic"] != "none":
             yield Text("No correlations were followed over time in this atlas; see the verdict's notes.")
         return
-    facts = files.sidecar("desc-dynamic_timeseries")
-    static, names = files.matrix("stat-staticr_desc-dynamic")
-    static, sd = upper(static), upper(files.matrix("stat-sd_desc-dynamic")[0])
+    facts = files.sidecar(DYNAMIC_SERIES)
+    static, names = files.matrix("staticr", DYNAMIC)
+    static, sd = upper(static), upper(files.matrix("sd", DYNAMIC)[0])
     p = _p_static(files, "")
     followed = np.flatnonzero(np.isfinite(sd))
     changing = followed[np.lexsort((-sd[followed], (sd * 0 if p is None else p)[followed]))][:_EACH]
@@ -66,8 +67,8 @@ def dynamics(status: RunStatus, files: Outputs) -> Iterator[Block]:
 
 
 def _p_static(files: Outputs, correction: str) -> Floats | None:
-    name = f"stat-pstatic{correction}_desc-dynamic"
-    return upper(files.matrix(name)[0]) if files.has(f"{name}_relmat.tsv") else None
+    stat = f"pstatic{correction}"
+    return upper(files.matrix(stat, DYNAMIC)[0]) if files.has(dynamic_relmat(stat)) else None
 
 
 def _remark(static: Floats, p: Floats | None, at: int) -> str:

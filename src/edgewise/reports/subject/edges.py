@@ -1,11 +1,19 @@
 """A run's connectome in one atlas."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from edgewise.io.derivatives.names import (
+    ANY_NUMBER,
+    COVERAGE,
+    SUMMARY_QC,
+    graph_summary,
+    labels_in,
+    relmat,
+    scale_desc,
+)
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Block, Figure, Row, Table, Text, guarded
 from edgewise.reports.connectome import glass_brain, matrix_pair, survivors
@@ -16,20 +24,19 @@ from edgewise.reports.outputs import Nodes, Outputs, connectomes_in, upper
 from edgewise.reports.wording import cell, correction_name, listed, measure_name
 from edgewise.stats.arrays import Bools, Floats
 
-_COVERAGE = "stat-coverage_bold.tsv"
 _CRITICAL_Z = 1.959964
 
 
 @guarded("the connectome")
 def connectome(status: RunStatus, output_dir: Path, atlas: str, outline: Volume | None) -> Iterator[Block]:
     run, settings = Outputs.of_run(status, output_dir), status.settings
-    files, methods = run.within(f"atlas-{atlas}"), connectomes_in(status)[atlas]
-    r, names = files.matrix("stat-pearsoncorrelation")
+    files, methods = run.of_atlas(atlas), connectomes_in(status)[atlas]
+    r, names = files.matrix("pearsoncorrelation")
     np.fill_diagonal(r, np.nan)
     nodes = Nodes.read(output_dir, atlas, names)
     yield from _coverage(files, nodes, np.isfinite(r).sum(axis=0) == 0, settings["min_coverage"])
     for method in methods:
-        thresholded = files.matrix(f"stat-thresholded_desc-{method}")[0]
+        thresholded = files.matrix("thresholded", method)[0]
         level = f"{correction_name(settings['corrections'][0])} at {settings['alpha']:g}"
         look_for = (
             "Networks should stand out as red squares on the diagonal; a red wash is global signal."
@@ -55,18 +62,18 @@ def connectome(status: RunStatus, output_dir: Path, atlas: str, outline: Volume 
 def _coverage(files: Outputs, nodes: Nodes, missing: Bools, limit: float) -> Iterator[Block]:
     lost = [name for name, absent in zip(nodes.names, missing, strict=True) if absent]
     detail = f"Without results: {listed(lost)}." if lost else f"All {len(missing):,} regions have results."
-    if not files.has(_COVERAGE):
+    if not files.has(COVERAGE):
         yield Text(f"{detail} There is no table of their coverage.")
         return
-    drawing = coverage_plot(files.table(_COVERAGE)["coverage"].to_numpy(float), nodes.ordering, limit)
+    drawing = coverage_plot(files.table(COVERAGE)["coverage"].to_numpy(float), nodes.ordering, limit)
     look_for = "Regions under the dashed line have too few usable voxels, and are left out."
     yield Figure("Coverage of each region", drawing, look_for, detail)
 
 
 @guarded("naive against corrected Z")
 def _against_naive(run: Outputs, files: Outputs, r: Floats, method: str) -> Iterator[Block]:
-    n_kept = run.row("desc-summary_qc.tsv")["kept_frames"]
-    z = upper(files.matrix(f"stat-z_desc-{method}")[0])
+    n_kept = run.row(SUMMARY_QC)["kept_frames"]
+    z = upper(files.matrix("z", method)[0])
     naive = np.arctanh(np.clip(upper(r), -1 + 1e-9, 1 - 1e-9)) * np.sqrt(n_kept - 3)
     naive, z = naive[np.isfinite(z)], z[np.isfinite(z)]
     claimed, found = (np.mean(np.abs(values) > _CRITICAL_Z) for values in (naive, z))
@@ -83,8 +90,8 @@ def _against_naive(run: Outputs, files: Outputs, r: Floats, method: str) -> Iter
 def _tests(files: Outputs, methods: list[str], corrections: list[str]) -> Iterator[Block]:
     rows: list[Row] = []
     for method in methods:
-        edf = upper(files.matrix(f"stat-edf_desc-{method}")[0])
-        sidecars = (files.sidecar(f"stat-p{name}_desc-{method}_relmat") for name in corrections)
+        edf = upper(files.matrix("edf", method)[0])
+        sidecars = (files.sidecar(relmat(f"p{name}", method)) for name in corrections)
         counts = [cell(sidecar["EdgesSignificant"]) for sidecar in sidecars]
         rows.append([method, cell(float(np.nanmedian(edf))), *counts])
     yield Table(
@@ -99,7 +106,7 @@ def _tests(files: Outputs, methods: list[str], corrections: list[str]) -> Iterat
 @guarded("the graph measures")
 def _graphs(files: Outputs, methods: list[str]) -> Iterator[Block]:
     for method in methods:
-        if files.has(tail := f"desc-{method}_graphs.tsv"):
+        if files.has(tail := graph_summary(method)):
             table = files.table(tail, text=("threshold",)).set_index("threshold")
             rows: list[Row] = [
                 [measure_name(str(name).replace("n_", "", str(name).startswith("n_")))]
@@ -118,16 +125,12 @@ def _scales(files: Outputs, status: RunStatus) -> Iterator[Block]:
     method, alpha = status.settings["methods"][0], status.settings["alpha"]
     correction = next((name for name in status.settings["corrections"] if name != "maxt"), "")
     rows: list[Row] = []
-    for tail in files.tails:
-        if match := re.fullmatch(rf"(stat-p{correction}_desc-scale(\d+){method})_relmat\.tsv", tail):
-            low, high = files.sidecar(f"{match[1]}_relmat")["BandHz"]
-            rows.append(
-                [
-                    match[2],
-                    f"{low:.3g} to {high:.3g}",
-                    cell(np.sum(upper(files.matrix(match[1])[0]) <= alpha)),
-                ]
-            )
+    stat = f"p{correction}"
+    for scale in labels_in(files.tails, relmat(stat, scale_desc(ANY_NUMBER, method))):
+        desc = scale_desc(scale, method)
+        low, high = files.sidecar(relmat(stat, desc))["BandHz"]
+        found = np.sum(upper(files.matrix(stat, desc)[0]) <= alpha)
+        rows.append([scale, f"{low:.3g} to {high:.3g}", cell(found)])
     if rows:
         headings = [
             "Scale",

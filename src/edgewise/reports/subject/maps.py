@@ -1,15 +1,15 @@
 """A run's seed maps and task regression maps."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from edgewise.io.derivatives.names import ANY, DF_MAP, boldmap, labels_in, statmap
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Block, Figure, Row, Table, Text, guarded
 from edgewise.reports.figures.bars import labelled_bars
 from edgewise.reports.figures.brain import glass_map
-from edgewise.reports.map_files import DF_MAP, as_volume, is_cifti, read_structures, read_voxels
+from edgewise.reports.map_files import as_volume, is_cifti, read_structures, read_voxels
 from edgewise.reports.outputs import Outputs
 from edgewise.reports.wording import cell, correction_name
 
@@ -21,7 +21,7 @@ _CROWDED = 0.1
 @guarded("the seed maps")
 def seed_maps(status: RunStatus, run: Outputs) -> Iterator[Block]:
     method = status.settings["methods"][0]
-    names = _named(run, rf"(seed-([^_]+)_stat-thresholded_desc-{method}_boldmap)\.json")
+    names = _named(run, lambda label: boldmap("thresholded", method, seed=label))
     level = f"{correction_name(status.settings['corrections'][0])} at {status.settings['alpha']:g}"
     look_for = "Expect the strongest values at the seed and in the rest of its network."
     yield from _maps(run, names, "Seed", "r", f"{level} ({method} test)", look_for)
@@ -29,7 +29,7 @@ def seed_maps(status: RunStatus, run: Outputs) -> Iterator[Block]:
 
 @guarded("the task regression")
 def task_maps(status: RunStatus, run: Outputs) -> Iterator[Block]:
-    names = _named(run, r"(contrast-([^_]+)_stat-thresholded_statmap)\.json")
+    names = _named(run, lambda label: statmap("thresholded", contrast=label))
     correction = status.settings["corrections"][0].replace("maxt", "holm")
     look_for = (
         "Expect compact clusters in grey matter; a rim around the brain points to motion with the task."
@@ -44,8 +44,9 @@ def task_maps(status: RunStatus, run: Outputs) -> Iterator[Block]:
     )
 
 
-def _named(run: Outputs, pattern: str) -> dict[str, str]:
-    return {match[2]: match[1] for tail in run.tails if (match := re.fullmatch(pattern, tail))}
+def _named(run: Outputs, name: Callable[[str], str]) -> dict[str, str]:
+    """The maps that there are, by label and in the order of their files."""
+    return {label: name(label) for label in sorted(labels_in(run.tails, name(ANY)), key=name)}
 
 
 def _maps(

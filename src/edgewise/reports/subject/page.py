@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgewise.errors import EdgewiseError
+from edgewise.io.derivatives.names import status_files, subject_page
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Block, Chapter, Section, Text, problem
 from edgewise.reports.figures.brain import Volume
@@ -29,7 +30,7 @@ def write_subject_report(output_dir: Path, subject: str) -> Path:
     name = f"sub-{subject.removeprefix('sub-')}"
     opening: list[Block] = [Text(_OPENING)]
     statuses = []
-    for path in sorted((output_dir / name).rglob("sub-*_status.json")):
+    for path in status_files(output_dir, [subject.removeprefix("sub-")]):
         try:
             statuses.append(RunStatus.read(path))
         except (EdgewiseError, OSError) as error:
@@ -43,7 +44,7 @@ def write_subject_report(output_dir: Path, subject: str) -> Path:
     chapters = [_chapter(status, done, output_dir) for status in done]
     if done:
         chapters.append(methods_chapter(output_dir, done))
-    return write_page(output_dir / f"{name}.html", name, opening, verdicts, chapters)
+    return write_page(output_dir / subject_page(subject), name, opening, verdicts, chapters)
 
 
 def _chapter(status: RunStatus, others: Sequence[RunStatus], output_dir: Path) -> Chapter:
@@ -59,7 +60,7 @@ def _chapter(status: RunStatus, others: Sequence[RunStatus], output_dir: Path) -
     sections = [Section("Data quality", quality)]
     for atlas in connectomes_in(status):
         sections.append(Section(f"Connectome: {atlas}", connectome(status, output_dir, atlas, outline)))
-        sections.append(Section(f"Dynamics: {atlas}", dynamics(status, run.within(f"atlas-{atlas}"))))
+        sections.append(Section(f"Dynamics: {atlas}", dynamics(status, run.of_atlas(atlas))))
     sections += [
         Section("Seed maps", seed_maps(status, run)),
         Section("Task regression", task_maps(status, run)),

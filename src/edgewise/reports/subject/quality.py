@@ -4,26 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from edgewise.io.derivatives.names import CARPET, DF_MAP, FRAMES_QC, REGION_SERIES, SUMMARY_QC, of_atlas
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Block, Figure, Table, Text, guarded
 from edgewise.reports.figures.bars import labelled_bars
 from edgewise.reports.figures.brain import slices
 from edgewise.reports.figures.timeline import timeline
-from edgewise.reports.map_files import DF_MAP, as_volume, is_cifti, read_structures, read_voxels
+from edgewise.reports.map_files import as_volume, is_cifti, read_structures, read_voxels
 from edgewise.reports.outputs import Outputs
-from edgewise.reports.subject.verdict import SUMMARY
 from edgewise.reports.wording import cell
 from edgewise.stats.arrays import Floats
-
-_CARPET = "desc-carpet_qc.npy"
 
 
 @guarded("motion and the carpets")
 def over_time(status: RunStatus, run: Outputs) -> Iterator[Block]:
-    frames, limit = run.table("desc-frames_qc.tsv"), status.settings.get("fd_thresh", 0)
+    frames, limit = run.table(FRAMES_QC), status.settings.get("fd_thresh", 0)
     fd, spikes = (frames[name].to_numpy(float) for name in ("framewise_displacement", "spike_percentage"))
-    carpets = np.load(run.path(_CARPET)) if run.has(_CARPET) else None
-    series = run.sidecar(f"atlas-{next(iter(status.atlases))}_stat-mean_timeseries")
+    carpets = np.load(run.path(CARPET)) if run.has(CARPET) else None
+    series = run.sidecar(of_atlas(next(iter(status.atlases)), REGION_SERIES))
     joins = series.get("RunStarts", [])[1:]
     kept, tr = frames["kept"].to_numpy(bool), series["RepetitionTime"]
     drawing = timeline(kept, tr, fd=fd, fd_limit=limit, spikes=spikes, carpets=carpets, joins=joins)
@@ -67,7 +65,7 @@ def df_maps(status: RunStatus, run: Outputs) -> Iterator[Block]:
             "later, which is why the verdict counts fewer."
         )
         yield Figure("Degrees of freedom (df) left in each voxel", drawing, look_for, detail)
-    yield _scale_table(by_scale, run.row(SUMMARY)["tr"])
+    yield _scale_table(by_scale, run.row(SUMMARY_QC)["tr"])
 
 
 def _scale_table(by_scale: Floats, tr: float) -> Table:

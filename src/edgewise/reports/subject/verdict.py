@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from edgewise.io.derivatives.names import SUMMARY_QC, of_atlas, relmat
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Tone, Verdict, problem
 from edgewise.reports.figures.bars import budget_bar
 from edgewise.reports.outputs import Outputs, connectomes_in
 from edgewise.reports.wording import cell, correction_name, listed, number, run_title
 
-SUMMARY = "desc-summary_qc.tsv"
 # Rules of thumb. They change a label on the page, and no result.
 HIGH_MEAN_FD = 0.5
 HIGH_CENSORED_SHARE = 1 / 3
@@ -80,9 +80,9 @@ def judge(status: RunStatus, run: Outputs) -> Verdict:
 
 
 def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
-    summary, settings = run.row(SUMMARY), status.settings
+    summary, settings = run.row(SUMMARY_QC), status.settings
     found = {
-        (atlas, method): run.sidecar(f"atlas-{atlas}_stat-thresholded_desc-{method}_relmat")
+        (atlas, method): run.sidecar(of_atlas(atlas, relmat("thresholded", method)))
         for atlas, methods in connectomes_in(status).items()
         for method in methods
     }

@@ -11,6 +11,7 @@ from edgewise.interfaces.run.dynamic.pairs import Followed, choose_pairs
 from edgewise.interfaces.run.models import RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.derivatives.dynamic_files import CHUNK, Axes, dynamic_writer
+from edgewise.io.derivatives.names import DYNAMIC_SERIES, DYNAMIC_WINDOWS, WINDOW_DF_MAP, dynamic_relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings import dynamics
 from edgewise.stats.arrays import Floats, varies
@@ -109,7 +110,7 @@ class DynamicBands(Step):
         summaries = self._follow(result, stage)
         result.p_static[:] = summaries["p_static"]
         for name, measure in _MATRICES.items():
-            tail = f"stat-{name.replace('_', '')}_desc-dynamic_relmat.tsv"
+            tail = dynamic_relmat(name.replace("_", ""))
             stage.matrix(
                 tail,
                 followed.square(summaries[name]),
@@ -127,7 +128,7 @@ class DynamicBands(Step):
         step = CHUNK[1] * max(1, _VALUES_AT_ONCE // n_windows // CHUNK[1])
         summaries: dict[str, Floats] = {name: np.empty(n_pairs) for name in SUMMARIES}
         path = stage.file(
-            f"desc-dynamic_timeseries{result.extension}",
+            DYNAMIC_SERIES + result.extension,
             "Sliding-window correlations with confidence bands. `edgewise.read_dynamic` reads this file.",
             **result.fields | _COLUMNS,
         )
@@ -170,7 +171,7 @@ class DynamicBands(Step):
         )
         if self.inputs.settings.window_df_maps and found.windows.usable.any():
             stage.image(
-                f"stat-windowdf_desc-dynamic_boldmap{voxels.grid.extension}",
+                WINDOW_DF_MAP + voxels.grid.extension,
                 voxels.grid.to_image(found.maps(lost), [f"window {i}" for i in range(len(found.windows))]),
                 "Effective degrees of freedom, one map for each row of the dynamicwindows table.",
                 WindowFrames=window,
@@ -221,7 +222,7 @@ def _write_windows(windows: Windows, result: DynamicResult, stage: Stage) -> Non
         "usable": windows.usable.astype(int),
     }
     stage.table(
-        "desc-dynamicwindows_timeseries.tsv",
+        DYNAMIC_WINDOWS,
         pd.DataFrame(columns | ({"df": result.equalised.mean_df} if result.equalised else {})),
         "The windows of dynamic connectivity. Windows and input frames count from 0; df is the voxels' mean.",
         **result.fields,

@@ -6,6 +6,7 @@ from nipype.interfaces.base import File, traits
 from edgewise.interfaces.run.dynamic.bands import DynamicResult
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.derivatives.dynamic_files import CHUNK, dynamic_writer
+from edgewise.io.derivatives.names import DYNAMIC_TESTS, dynamic_relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings.multiplicity import Multiplicity
 from edgewise.stats.dynamic.df_windows import DfWindows
@@ -46,7 +47,7 @@ class DynamicTests(Step):
                 f", adjusted across pairs by {name}" if name else ""
             )
             p = followed.square(adjust_p(result.p_static, name) if name else result.p_static)
-            tail = f"stat-pstatic{name}_desc-dynamic_relmat.tsv"
+            tail = dynamic_relmat(f"pstatic{name}")
             stage.matrix(tail, p, followed.names, measure, f"{measure}.", **result.fields)
         if n_boot < MIN_BOOT_FOR_TAIL:
             stage.note(
@@ -60,7 +61,7 @@ class DynamicTests(Step):
     ) -> None:
         alpha, axes = self.inputs.multiplicity.alpha, result.axes
         path = stage.file(
-            f"desc-dynamictests_timeseries{result.extension}",
+            DYNAMIC_TESTS + result.extension,
             "Each window's correlations, not smoothed, with their wavelet df and p-values. These are "
             f"adjusted across the pairs of one window; `thresholded` is r where p{corrections[0]} <= "
             f"{alpha:g}, else 0.",

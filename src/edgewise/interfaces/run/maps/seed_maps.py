@@ -12,6 +12,7 @@ from edgewise.interfaces.run.maps.series_images import clean_voxels
 from edgewise.interfaces.run.models import Plan, Voxels
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.atlases.seeds import seeds_of
+from edgewise.io.derivatives.names import SEED_SERIES, boldmap
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.images.grids import Grid
 from edgewise.io.images.smoothing import smooth
@@ -67,9 +68,7 @@ class SeedMaps(Step):
         seeds = self._place(voxels, plan.denoiser, stage)
         table = plan.denoiser.timeline.expand(np.column_stack([seed.series for seed in seeds]))
         description = "Each seed's cleaned series, unsmoothed."
-        stage.table(
-            "desc-seeds_timeseries.tsv", pd.DataFrame(table, columns=[s.label for s in seeds]), description
-        )
+        stage.table(SEED_SERIES, pd.DataFrame(table, columns=[s.label for s in seeds]), description)
 
         cleaned = clean_voxels(voxels.load(), plan.denoiser)
         if self.inputs.maps.smoothing:
@@ -160,8 +159,8 @@ class _Writer:
     grid: Grid
 
     def correlation(self, seed: _Placed, test: SeedMap) -> None:
-        self._image(seed, "stat-pearsoncorrelation", test.r, "Pearson's correlation with the seed.")
-        self._image(seed, "stat-fisherz", test.fisher_z, "atanh of the correlation with the seed.")
+        self._image(seed, "pearsoncorrelation", None, test.r, "Pearson's correlation with the seed.")
+        self._image(seed, "fisherz", None, test.fisher_z, "atanh of the correlation with the seed.")
 
     def tests(
         self, seed: _Placed, test: SeedMap, method: str, adjusted: dict[str, Floats], alpha: float
@@ -180,11 +179,18 @@ class _Writer:
             # float32 would flush p under 1e-45 to zero, and zeros outside the mask would seem significant.
             layout = {"fill": np.nan, "dtype": np.float64} if stat.startswith("p") else {}
             facts = {"Method": method, "Correction": correction, **counts}
-            self._image(seed, f"stat-{stat}_desc-{method}", values, description, facts, **layout)
+            self._image(seed, stat, method, values, description, facts, **layout)
 
     def _image(
-        self, seed: _Placed, middle: str, values: Floats, text: str, facts: Any = (), **layout: Any
+        self,
+        seed: _Placed,
+        stat: str,
+        desc: str | None,
+        values: Floats,
+        text: str,
+        facts: Any = (),
+        **layout: Any,
     ) -> None:
         image = self.grid.to_image(values, [seed.label], **layout)
-        tail = f"seed-{seed.label}_{middle}_boldmap{self.grid.extension}"
+        tail = boldmap(stat, desc, seed=seed.label) + self.grid.extension
         self.stage.image(tail, image, text, **seed.facts, **dict(facts))

@@ -5,6 +5,7 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.interfaces.run.models import Plan, Voxels
 from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.derivatives.names import bold_series
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.images.series_image import series_extension, write_series
 from edgewise.stats.arrays import Floats
@@ -34,7 +35,7 @@ class SeriesImages(Step):
         timeline = plan.denoiser.timeline
         for kind in self.inputs.kinds:
             path = stage.file(
-                f"desc-{kind}_bold{series_extension(voxels.grid)}",
+                bold_series(kind) + series_extension(voxels.grid),
                 f"{_DESCRIPTIONS[kind]} Dummy and censored frames are NaN.",
                 RepetitionTime=plan.tr,
                 SkullStripped=True,

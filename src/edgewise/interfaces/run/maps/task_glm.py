@@ -8,6 +8,7 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.interfaces.run.models import Plan, Voxels
 from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.io.derivatives.names import TASK_DESIGN, statmap
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.images.grids import Grid
 from edgewise.io.images.smoothing import smooth
@@ -90,7 +91,7 @@ class TaskMaps(Step):
 
         facts = {"EventsFile": events.path.resolve(), "StartTime": start, "Inference": result.inference}
         description = "The task regression's design, one row an input frame; n/a where dropped or censored."
-        stage.table("desc-task_designmatrix.tsv", design.table, description, **facts)
+        stage.table(TASK_DESIGN, design.table, description, **facts)
         _write_noise(stage, voxels.grid, result, facts)
         for label, test in result.contrasts.items():
             weights = [
@@ -124,10 +125,10 @@ class TaskMaps(Step):
             else:
                 image = grid.to_image(values, ["effect", "error"] if stat == "df" else None)
             description = _DESCRIPTIONS.get(stat, f"The p-value, adjusted over the voxels by {stat[1:]}.")
-            stage.image(f"contrast-{label}_stat-{stat}_statmap{grid.extension}", image, description, **facts)
+            stage.image(statmap(stat, contrast=label) + grid.extension, image, description, **facts)
 
 
 def _write_noise(stage: Stage, grid: Grid, result: RegressionTest, facts: dict[str, Any]) -> None:
     for stat in ("a0", "a1", "a2", "edf"):
         image = grid.to_image(getattr(result, stat))
-        stage.image(f"stat-{stat}_desc-noise_statmap{grid.extension}", image, _DESCRIPTIONS[stat], **facts)
+        stage.image(statmap(stat, "noise") + grid.extension, image, _DESCRIPTIONS[stat], **facts)

@@ -1,0 +1,245 @@
+"""Every name in the output folder: built here, and parsed back here.
+
+A file is `<stem>_<tail>`. The stem says whose it is: a run's entities, or a group analysis's. The tail says
+what it holds. The tail of an image, or of a file with several formats, is built without its extension.
+
+To search, build a name with `ANY` for a label, and give it to `labels_in`.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+ANY, ANY_NUMBER = "*", "#"
+_WILDCARDS = {re.escape(ANY): "([^_]+)", re.escape(ANY_NUMBER): r"(\d+)"}
+# The entities that edgewise adds to a stem, in their order.
+_ORDER = ("atlas", "seed", "condition", "contrast", "threshold", "stat", "desc")
+
+
+@dataclass(frozen=True)
+class Name:
+    """A file's name, or its tail, in parts. `str` puts it together again."""
+
+    entities: Mapping[str, str]
+    suffix: str
+    extension: str = ""
+
+    def __str__(self) -> str:
+        return "_".join(filter(None, [stem_of(self.entities), self.suffix + self.extension]))
+
+
+def parse(name: str) -> Name:
+    *pairs, last = name.split("_")
+    suffix, dot, extension = last.partition(".")
+    return Name({key: label for key, _, label in (p.partition("-") for p in pairs)}, suffix, dot + extension)
+
+
+def build(suffix: str, extension: str = "", **entities: str | None) -> str:
+    """A tail, with its entities in their order. Those that are None or empty are left out."""
+    ordered = sorted(entities.items(), key=lambda pair: _ORDER.index(pair[0]))
+    return str(Name({key: label for key, label in ordered if label}, suffix, extension))
+
+
+def stem_of(entities: Mapping[str, str | None]) -> str:
+    """Entities in the order given, without those that have no label."""
+    return "_".join(f"{key}-{label}" for key, label in entities.items() if label)
+
+
+def within(stem: str, **entities: str | None) -> str:
+    """The stem of those files that go on with `entities`, such as an atlas."""
+    return "_".join(filter(None, [stem, stem_of(entities)]))
+
+
+def named(stem: str, tail: str) -> str:
+    return f"{stem}_{tail}"
+
+
+def of_atlas(atlas: str, tail: str) -> str:
+    """What follows a run's stem in the name of one of an atlas's files."""
+    return named(within("", atlas=atlas), tail)
+
+
+def tails_of(stem: str, names: Iterable[str]) -> list[str]:
+    """What follows `stem` in those names that start with it."""
+    start = named(stem, "")
+    return [name.removeprefix(start) for name in names if name.startswith(start)]
+
+
+def sidecar_of(name: str) -> str:
+    return str(replace(parse(name), extension=".json"))
+
+
+def labels_in(tails: Iterable[str], pattern: str) -> list[str]:
+    """The labels that stand in `tails` for the first wildcard of `pattern`, sorted and each once.
+
+    A pattern must fit the whole tail. One without an extension fits any.
+    """
+    expression = re.escape(pattern) + ("" if parse(pattern).extension else r"(?:\.[^_]+)?")
+    for wildcard, label in _WILDCARDS.items():
+        expression = expression.replace(wildcard, label)
+    return sorted({match[1] for match in map(re.compile(expression).fullmatch, tails) if match})
+
+
+# Matrices and maps
+
+
+def relmat(stat: str, desc: str | None = None, **entities: str | None) -> str:
+    return build("relmat", ".tsv", stat=stat, desc=desc, **entities)
+
+
+def is_relmat(name: str) -> bool:
+    parts = parse(name)
+    return (parts.suffix, parts.extension) == ("relmat", ".tsv")
+
+
+def pconn_of(relmat_tail: str) -> str:
+    """The same matrix as CIFTI."""
+    return str(replace(parse(relmat_tail), suffix="boldmap", extension=".pconn.nii"))
+
+
+def boldmap(stat: str, desc: str | None = None, *, seed: str | None = None) -> str:
+    return build("boldmap", seed=seed, stat=stat, desc=desc)
+
+
+def statmap(stat: str, desc: str | None = None, *, contrast: str | None = None) -> str:
+    return build("statmap", contrast=contrast, stat=stat, desc=desc)
+
+
+def bold_series(desc: str) -> str:
+    return build("bold", desc=desc)
+
+
+def scale_desc(scale: int | str, method: str = "") -> str:
+    """With a method it is neither `<method>` nor `scale2`, so that no search for those finds it."""
+    return f"scale{scale}{method}"
+
+
+def dynamic_relmat(stat: str) -> str:
+    return relmat(stat, DYNAMIC)
+
+
+# Graphs
+
+
+def graph_nodes(threshold: str, desc: str) -> str:
+    return build("nodes", ".tsv", threshold=threshold, desc=desc)
+
+
+def graph_file(threshold: str, desc: str) -> str:
+    return build("graph", ".graphml", threshold=threshold, desc=desc)
+
+
+def graph_summary(desc: str) -> str:
+    return build("graphs", ".tsv", desc=desc)
+
+
+def graph_curves(desc: str) -> str:
+    return build("curves", ".tsv", desc=desc)
+
+
+# A run's files
+
+STATUS = "status.json"
+DESIGN = "design.tsv"
+OUTLIERS = "outliers.tsv"
+SUMMARY_QC = build("qc", ".tsv", desc="summary")
+FRAMES_QC = build("qc", ".tsv", desc="frames")
+CARPET = build("qc", ".npy", desc="carpet")
+DF_MAP = boldmap("df")
+SEED_SERIES = build("timeseries", ".tsv", desc="seeds")
+TASK_DESIGN = build("designmatrix", ".tsv", desc="task")
+
+# A run's files for one atlas
+
+DYNAMIC = "dynamic"
+REGION_SERIES = build("timeseries", ".tsv", stat="mean")
+REGIONS_QC = build("qc", ".tsv", desc="regions")
+COVERAGE = build("bold", ".tsv", stat="coverage")
+FISHER_Z = relmat("fisherz")
+DYNAMIC_SERIES = build("timeseries", desc=DYNAMIC)
+DYNAMIC_TESTS = build("timeseries", desc="dynamictests")
+DYNAMIC_WINDOWS = build("timeseries", ".tsv", desc="dynamicwindows")
+WINDOW_DF_MAP = boldmap("windowdf", DYNAMIC)
+
+# The group's files
+
+GROUP_INDEX = "index.json"
+RUNS_QC = build("qc", ".tsv", desc="runs")
+QCFC_SUMMARY = build("qc", ".tsv", desc="qcfc")
+SURVIVORS = "survivors.tsv"
+EDGES = "edges.tsv"
+SUBJECTS = "subjects.tsv"
+COMPONENTS = "components.tsv"
+GRAPH_SUBJECTS = graph_summary("subjects")
+GRAPH_TESTS = graph_summary("tests")
+GROUP_GLOBS = tuple(f"*atlas-*_{suffix}.*" for suffix in ("relmat", "edges", "subjects", "graphs"))
+
+# The output folder
+
+DATASET_DESCRIPTION = "dataset_description.json"
+GROUP_FOLDER = "group"
+GROUP_PAGE = "group.html"
+LOGS = "logs"
+CITATION = f"{LOGS}/CITATION.md"
+
+# What released BIDS has no name for yet.
+_DRAFT_SUFFIXES = (
+    "boldmap",
+    "curves",
+    "design",
+    "designmatrix",
+    "graph",
+    "graphs",
+    "nodes",
+    "outliers",
+    "qc",
+    "relmat",
+    "statmap",
+    "status",
+    "timeseries",
+)
+# The validator takes an atlas's description for a stray sidecar unless the atlas's image is there too.
+BIDS_IGNORED = (
+    *("*.html", LOGS, GROUP_FOLDER, "/atlas-*", "*_stat-coverage_bold.*"),
+    *(f"*_{suffix}.*" for suffix in _DRAFT_SUFFIXES),
+)
+
+
+def node_table(atlas: str) -> str:
+    return build("dseg", ".tsv", atlas=atlas)
+
+
+def atlas_description(atlas: str) -> str:
+    return build("description", ".json", atlas=atlas)
+
+
+def subject_page(subject: str) -> str:
+    """`subject` is a label, with or without `sub-`."""
+    return f"sub-{subject.removeprefix('sub-')}.html"
+
+
+def workflow_graph(source: str) -> str:
+    return f"{LOGS}/{source}_graph.dot"
+
+
+def superseded(source: str) -> str:
+    return f"{LOGS}/superseded/{source}.zip"
+
+
+def own_uri(path: str) -> str:
+    """The BIDS URI of a path within the output folder."""
+    return f"bids::{path}"
+
+
+def run_folder(output_dir: Path, entities: Mapping[str, str]) -> Path:
+    """`sub-X/[ses-Y/]func` under the output folder."""
+    return output_dir.joinpath(
+        *(f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities), "func"
+    )
+
+
+def status_files(output_dir: Path, subjects: Iterable[str] = ()) -> list[Path]:
+    """Those of `subjects` (labels without `sub-`; all if empty), by name."""
+    folders = [output_dir / f"sub-{label}" for label in subjects] or output_dir.glob("sub-*/")
+    return sorted(path for folder in folders for path in folder.rglob(named("sub-*", STATUS)))
