@@ -70,7 +70,7 @@ def run(tmp_path):
                 (folder / name).write_bytes(pickle.dumps(value))
                 inputs[name] = str(folder / name)
         inputs = {"n_boot": 200, "settings": settings or Dynamics()} | inputs
-        first = node.Dynamics(provenance=Provenance("sub-1"), **inputs).run(cwd=str(folder))
+        first = node.DynamicBands(provenance=Provenance("sub-1"), **inputs).run(cwd=str(folder))
         second = DynamicTests(
             provenance=Provenance("sub-1"),
             dynamics=first.outputs.result,
