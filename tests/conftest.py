@@ -38,3 +38,11 @@ def small_results(small_study):
     for level in (["participant"], ["group", "--contrast", "group", "--n-perm", "100"]):
         assert main([str(small_study), str(folder), *level, "--nprocs", "1"]) == 0
     return folder
+
+
+@pytest.fixture(scope="session")
+def every_output(tmp_path_factory):
+    """Output folders that, between them, hold every kind of file. Copy before changing."""
+    from tests.every_output import write_every_output
+
+    return write_every_output(tmp_path_factory.mktemp("every"))

@@ -10,7 +10,6 @@ from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
 from edgewise.io.derivatives.description import FORMAT_VERSION
-from tests.every_output import write_every_output
 
 FOLDER = Path(__file__).parents[1] / "bids_app_spec"
 SPEC = json.loads((FOLDER / "outputs.json").read_text())
@@ -49,11 +48,11 @@ def validator(schema):
 
 
 @pytest.fixture(scope="module")
-def written(tmp_path_factory):
+def written(every_output):
     """Each file's path, by its name within its output folder."""
     return {
         path.relative_to(folder).as_posix(): path
-        for folder in write_every_output(tmp_path_factory.mktemp("every"))
+        for folder in every_output
         for path in folder.rglob("*")
         if path.is_file()
     }

@@ -4,7 +4,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
+from typing import Any
 
 MOVED = {
     "cli.environment": "runner.environment",
@@ -152,6 +154,13 @@ MOVED = {
     "workflows.group": "runner.group",
     "io.parcellations": "io.atlases",
 }
+# Released modules whose name a package has taken, with the module of that package that they became.
+NOW_PACKAGES = {
+    "io.atlases": "lookup",
+    "io.tables": "reader",
+    "reports.group": "page",
+    "reports.subject": "page",
+}
 _PREFIX = "edgewise."
 
 
@@ -170,6 +179,14 @@ class MovedModules:
     def exec_module(self, module: ModuleType) -> None:
         # The import system hands on whatever then stands under the old name.
         sys.modules[module.__name__] = import_module(_PREFIX + MOVED[module.__name__.removeprefix(_PREFIX)])
+
+
+def released_name(package: str, name: str) -> Any:
+    """The `__getattr__` of a package in NOW_PACKAGES."""
+    # `from package import module` asks here first, and must then go on to import that module alone.
+    if name.startswith("_") or find_spec(f"{package}.{name}"):
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return getattr(import_module(f"{package}.{NOW_PACKAGES[package.removeprefix(_PREFIX)]}"), name)
 
 
 def install() -> None:

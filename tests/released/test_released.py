@@ -1,8 +1,8 @@
 """What was released keeps working. Add to the files beside this one, and never change what they hold."""
 
-import inspect
 import json
-from dataclasses import fields, is_dataclass
+import tomllib
+from importlib import import_module
 from pathlib import Path
 from shutil import rmtree, unpack_archive
 
@@ -11,43 +11,157 @@ import pytest
 
 import edgewise
 from edgewise.cli.main import main
-from edgewise.cli.parser import build_parser
+from edgewise.cli.status import main as status_command
 from edgewise.io.derivatives.description import FORMAT_VERSION
+from edgewise.io.derivatives.status import read_statuses
+from edgewise.planning.group.index import read_group_index
+from tests.released import describe
+from tests.reports.pages import Page
+from tests.study import Study
 
 HERE = Path(__file__).parent
-INTERFACE = json.loads((HERE / "interface.json").read_text())
+# The numbers of words that a flag accepts.
+WORDS = {0: {0}, None: {1}, "?": {0, 1}, "+": {1, 2}, "*": {0, 1, 2}}
+# What CONTRIBUTING.md and pyproject.toml named, and the modules whose name a package has taken.
+NAMED = {
+    "_version": ["__version__"],
+    "cli.precompile": ["main"],
+    "cli.reference": [],
+    "io.atlases": ["load_atlas", "atlas_label"],
+    "io.tables": ["read_table", "numbers"],
+    "reports.group": ["write_group_report"],
+    "reports.methods.inference": ["TESTS"],
+    "reports.subject": ["write_subject_report"],
+    "settings.inference": ["Methods"],
+    "settings.option": ["option"],
+    "stats.arrays": ["Floats"],
+    "stats.bartlett_sum": ["unbroken_autocorrelation"],
+    "stats.estimator": ["Estimator"],
+    "stats.estimators.xdf": ["ESTIMATOR"],
+    "stats.sized_estimator": ["SizedEstimator"],
+}
 
 
-def members(value):
-    """A result's fields or a function's arguments, in order."""
-    if is_dataclass(value):
-        return [field.name for field in fields(value)]
-    return list(inspect.signature(value).parameters) if inspect.isfunction(value) else []
+@pytest.fixture(params=sorted(HERE.glob("*.json")), ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
 
 
-def test_each_public_name_keeps_its_arguments_or_fields():
-    released = INTERFACE["library"]
-    assert {name: members(getattr(edgewise, name))[: len(released[name])] for name in released} == released
+def unpacked(version, folder):
+    """Both levels' output for six simulated subjects. To be small it has no pages, and one carpet for all."""
+    unpack_archive(HERE / f"format{version}.tar.xz", folder / "edgewise")
+    return folder / "edgewise"
 
 
-def test_each_flag_is_kept():
-    assert set(INTERFACE["flags"]) <= set(build_parser().format_help().replace(",", " ").split())
+def still_callable(then, now):
+    """Each parameter keeps its place and default, and new ones are optional."""
+    positional = [word for word in then if not word.startswith("*")]
+    then_words, now_words = ({word.removeprefix("*") for word in words} for words in (then, now))
+    optional = all("=" in word or word.startswith("*") for word in now_words - then_words)
+    return now[: len(positional)] == positional and then_words <= now_words and optional
+
+
+def test_the_check_of_parameters_notices_breaks():
+    then = ["x", "y=1", "*z=2"]
+    assert still_callable(then, ["x", "y=1", "w=0", "*z=2", "*v=None"])
+    for now in (["y=1", "x", "*z=2"], ["x", "y=1", "*z=3"], ["x", "*y=1", "*z=2"], [*then, "*w"], then[:2]):
+        assert not still_callable(then, now)
+
+
+def test_each_public_name_keeps_its_module_parameters_and_members(released):
+    today = describe.library()
+    for name, then in released["library"].items():
+        assert getattr(import_module(then["module"]), name) is getattr(edgewise, name)
+        assert still_callable(then["parameters"], today[name]["parameters"]), name
+        for member, parameters in then.get("members", {}).items():
+            assert still_callable(parameters or [], today[name]["members"][member] or []), (name, member)
+
+
+def test_each_module_still_imports(released):
+    assert all(import_module(f"edgewise.{name}") for name in released["modules"])
+    for module, names in NAMED.items():
+        assert set(names) <= {name for name in names if hasattr(import_module(f"edgewise.{module}"), name)}
+
+
+def test_each_error_keeps_its_exit_code_and_bases(released):
+    today = describe.error_classes()
+    for name, then in released["errors"].items():
+        assert today[name]["exit_code"] == then["exit_code"]
+        assert set(then["bases"]) <= set(today[name]["bases"])
+
+
+def test_each_command_keeps_its_arguments(released):
+    scripts = tomllib.loads((HERE.parents[1] / "pyproject.toml").read_text())["project"]["scripts"]
+    for name, module in {"": "main", "-demo": "demo", "-status": "status", "-validate": "validate"}.items():
+        assert scripts[f"edgewise{name}"] == f"edgewise.cli.{module}:main"
+    for command, arguments in released["commands"].items():
+        today = describe.arguments(command)
+        for flag, then in arguments.items():
+            now = today[flag]
+            assert WORDS[then["nargs"]] <= WORDS[now["nargs"]], flag
+            assert set(then.get("choices", ())) <= set(now.get("choices", ())), flag
+            # A default of "all of them" grows with the choices.
+            everything = "choices" in then and then.get("default") == then["choices"]
+            assert now.get("default") == (now["choices"] if everything else then.get("default")), flag
+
+
+def test_each_option_keeps_its_default_and_choices(released):
+    today = json.loads(json.dumps(describe.options()))
+    for name, then in released["options"].items():
+        assert today[name]["default"] == then["default"], name
+        assert set(then.get("choices", ())) <= set(today[name].get("choices", then.get("choices", ()))), name
+
+
+def test_each_output_keeps_its_name_columns_and_keys(released, every_output):
+    today = describe.outputs(every_output)
+    assert set(released["outputs"]) - set(today) == set()
+    lost = {name: set(words) - set(today[name]) for name, words in released["outputs"].items()}
+    assert {name: words for name, words in lost.items() if words} == {}
+
+
+def test_old_reports_keep_their_content(released, tmp_path):
+    then = released["reports"]
+    today = json.loads(json.dumps(describe.reports(unpacked(then["format"], tmp_path))))
+    assert today["problems"] == []
+    for page, numbers in then["numbers"].items():
+        assert set(numbers) - set(today["numbers"][page]) == set(), page
+        assert today["figures"][page] >= then["figures"][page]
+    assert set(then["methods"]) <= set(today["methods"])
+    # No more either: a text that cites a later method describes what was not done.
+    assert today["references"] == then["references"]
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_each_format_still_opens(version, tmp_path):
-    """Both levels' output for six simulated subjects. To be small it has no pages, and one carpet for all."""
-    out = tmp_path / "edgewise"
-    unpack_archive(HERE / f"format{version}.tar.xz", out)
+    out = unpacked(version, tmp_path)
     effects = {path: edgewise.read_matrix(path)[0] for path in out.glob("group/*_stat-effect_relmat.tsv")}
     assert len(effects) == 2
     assert edgewise.read_dynamic(next(out.rglob("*desc-dynamic_timeseries.tsv")))["r"].notna().any()
 
     rmtree(out / "group")
-    folders = [str(tmp_path), str(out)]
     model = ["--participants-file", str(out / "participants.tsv"), "--contrast", "group", "--n-perm", "100"]
-    assert main([*folders, "group", *model]) == 0
+    assert main([str(tmp_path), str(out), "group", *model]) == 0
     for path, effect in effects.items():
         np.testing.assert_allclose(edgewise.read_matrix(path)[0], effect, rtol=1e-5, atol=1e-8)
-    assert main([*folders, "participant", "--reports-only"]) == 0
-    assert len(list(out.glob("sub-*.html"))) == 6
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_old_subjects_are_pooled_with_new_ones(version, tmp_path, capsys):
+    out, study = unpacked(version, tmp_path), Study.write(tmp_path, ["sub-06_task-rest", "sub-07_task-rest"])
+    assert study.run(out, "--participant-label", "07", "--alpha", "0.01") == 0
+    old, *_, new = (status.version for status in read_statuses(out))
+
+    capsys.readouterr()
+    folders_and_options = [word for word in study.arguments(out, "--alpha", "0.01") if word != "participant"]
+    assert status_command(folders_and_options) == 0
+    rows = [line.split("\t")[:2] for line in capsys.readouterr().out.splitlines()]
+    assert rows == [["participant_id", "state"], ["sub-06", "unfinished"], ["sub-07", "done"]]
+
+    assert study.run(out, "--n-perm", "0", level="group") == 0
+    (counts,) = out.glob("group/*contrast-mean_stat-n_relmat.tsv")
+    assert edgewise.read_matrix(counts)[0][0, 1] == 7
+    if old != new:
+        assert f"{new} (sub-07_task-rest" in " ".join(read_group_index(out)["Notes"])
+    page = Page(out / "group.html").text
+    assert "settings 2 of 2" in page
+    assert "could not show" not in page
