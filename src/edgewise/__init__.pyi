@@ -1,12 +1,15 @@
 from ._version import __version__ as __version__
 from .io.derivatives.dynamic_files import read_dynamic as read_dynamic
 from .io.derivatives.readers import read_matrix as read_matrix
+from .stats.denoising.censoring import censor_frames as censor_frames
 from .stats.denoising.denoise import Denoised as Denoised
 from .stats.denoising.denoise import denoise as denoise
 from .stats.denoising.denoiser import Budget as Budget
 from .stats.denoising.denoiser import Denoiser as Denoiser
 from .stats.denoising.denoiser import build_denoiser as build_denoiser
 from .stats.denoising.filters import butterworth as butterworth
+from .stats.denoising.motion import filter_motion as filter_motion
+from .stats.denoising.motion import framewise_displacement as framewise_displacement
 from .stats.dynamic.connectivity import DynamicConnectivity as DynamicConnectivity
 from .stats.dynamic.connectivity import dynamic_connectivity as dynamic_connectivity
 from .stats.dynamic.df_windows import DfWindows as DfWindows

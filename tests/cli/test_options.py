@@ -26,6 +26,7 @@ PARTICIPANT = {
     "space": ("T1w", ""),
     "bids_filter_file": ("{folder}/filter.json", ANY),
     "combine_runs": ("", "--participant-label 03"),
+    "mode": ("none", ""),
     "nuisance_regressors": ("24P", ""),
     "fd_thresh": ("0", ""),
     "dummy_scans": ("5", ""),

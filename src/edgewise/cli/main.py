@@ -7,7 +7,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import replace
 
-from edgewise.cli.console import exit_code, show
+from edgewise.cli.console import exit_code, log, show
 from edgewise.cli.parser import parse_settings
 from edgewise.runner.environment import limit_threads
 from edgewise.runner.resources import with_allocation
@@ -20,6 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     running = with_allocation(settings.running)
     settings = replace(settings, running=running)
     show(logging.DEBUG if running.verbose else logging.INFO)
+    for note in settings.notes:
+        log.info("note: %s", note)
     if threading.current_thread() is threading.main_thread():
         # Slurm and Docker stop a job with SIGTERM: leave as on Ctrl-C, with temporary files removed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -12,8 +12,10 @@ from edgewise.cli.boutiques import descriptor_text
 from edgewise.cli.config_file import read_config
 from edgewise.cli.console import Parser, suggestion
 from edgewise.cli.options import DESCRIPTION, LEVEL_ALIASES, OPTIONS, POSITIONALS, describe, parse_word
+from edgewise.cli.xcpd_words import XCPD_FLAGS, translate
 from edgewise.settings import LEVELS, SECTIONS, Settings
 from edgewise.settings.option import Option, flag, options_of
+from edgewise.settings.presets import with_presets
 
 
 class _PrintDescriptor(argparse.Action):
@@ -27,7 +29,7 @@ def build_parser() -> Parser:
         prog="edgewise",
         usage="%(prog)s FMRI_DIR OUTPUT_DIR {participant,group} [options]",
         description=DESCRIPTION,
-        epilog="Flags may be spelt with dashes or underscores.",
+        epilog="Flags may be spelt with dashes or underscores. XCP-D's own flags are understood too.",
         allow_abbrev=False,
         argument_default=argparse.SUPPRESS,
     )
@@ -56,13 +58,16 @@ def build_parser() -> Parser:
 def parse_settings(argv: Sequence[str]) -> Settings:
     """Turn a command line, and the settings file that it names, into Settings."""
     parser = build_parser()
-    arguments, unknown = parser.parse_known_args([_normalise(word) for word in argv])
+    pasted = translate([_normalise(word) for word in argv])
+    arguments, unknown = parser.parse_known_args(pasted.words)
     if unknown:
-        parser.error(f"Unknown argument {unknown[0].strip()}.{suggestion(unknown[0], map(flag, OPTIONS))}")
-    values = {name: value for name, value in vars(arguments).items() if name in OPTIONS}
+        hint = suggestion(unknown[0], [*map(flag, OPTIONS), *XCPD_FLAGS])
+        parser.error(f"Unknown argument {unknown[0].strip()}.{hint}")
+    values = {name: value for name, value in vars(arguments).items() if name in OPTIONS} | pasted.values
     if "config_file" in values:
         values = read_config(values["config_file"]) | values
-    values = {name: tuple(dict.fromkeys(v)) if OPTIONS[name].many else v for name, v in values.items()}
+    given = {name: tuple(dict.fromkeys(v)) if OPTIONS[name].many else v for name, v in values.items()}
+    values = with_presets(given)
     sections = {
         name: section(**{key: values[key] for key in options_of(section) if key in values})
         for name, section in SECTIONS.items()
@@ -71,7 +76,8 @@ def parse_settings(argv: Sequence[str]) -> Settings:
         arguments.fmri_dir.absolute(),
         arguments.output_dir.absolute(),
         arguments.analysis_level,
-        frozenset(values),
+        frozenset(given),
+        notes=pasted.notes(given),
         **sections,
     )
 

@@ -44,6 +44,7 @@ class Settings:
     dynamics: Dynamics = field(default_factory=Dynamics)
     group: Group = field(default_factory=Group)
     running: Running = field(default_factory=Running)
+    notes: tuple[str, ...] = ()  # on how the command line was understood
 
     def of_results(self, from_xcpd: bool = False) -> dict[str, Any]:
         """The settings that shape a run's results, by option name."""

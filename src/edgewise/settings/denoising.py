@@ -5,6 +5,7 @@ from typing import Literal
 
 from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
+from edgewise.settings.presets import PRESETS
 from edgewise.settings.shapes import Shapes
 
 
@@ -16,6 +17,13 @@ def _dummy_scans(word: str) -> float | None:
 class Denoising:
     """Denoising"""
 
+    mode: str | None = option(
+        None,
+        "Start from the regressors, band, padding and thresholds of one of XCP-D's modes. Other flags "
+        "override them.",
+        choices=tuple(PRESETS["mode"]),
+        shapes=Shapes.FILES,  # The options that it sets speak for themselves.
+    )
     nuisance_regressors: str = option(
         "simple",
         "Confounds to regress out: simple (24 motion, white matter, CSF), simple_gsr, 24P, 27P, 36P, patel, "

@@ -39,6 +39,8 @@ def denoise(
     padding: Padding = "even",
     detrend: bool = True,
     interpolation: Interpolation = "linear",
+    noise_components: ArrayLike | None = None,
+    signal_components: ArrayLike | None = None,
 ) -> Denoised:
     """Censor, detrend, band-pass and regress out confounds, as one linear operator.
 
@@ -66,6 +68,9 @@ def denoise(
         Remove a linear trend before filtering.
     interpolation : {"linear", "cubic"}
         How censored frames are filled for the filter.
+    noise_components, signal_components : array_like, optional
+        Frames x time courses, as from ICA-AROMA or tedana. Before all else both are fitted together to the
+        kept frames, and the fit of the noise alone is subtracted: non-aggressive denoising.
 
     Returns
     -------
@@ -103,5 +108,7 @@ def denoise(
         band=butterworth(tr, high_pass, low_pass, order, padding),
         detrend=detrend,
         interpolation=interpolation,
+        noise_components=noise_components,
+        signal_components=signal_components,
     )
     return Denoised(denoiser.timeline.expand(denoiser.apply(values)), denoiser)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Bools, Floats, as_flags, as_series, standardise, varies
+from edgewise.stats.arrays import Bools, Floats, as_flags, as_series
+from edgewise.stats.denoising.components import Components, column_basis
 from edgewise.stats.denoising.filters import Filter
 from edgewise.stats.timeline import Timeline
 
@@ -92,6 +93,9 @@ def build_denoiser(
     detrend: bool = True,
     interpolation: Interpolation = "linear",
     hold_ends: bool = False,
+    noise_components: ArrayLike | None = None,
+    signal_components: ArrayLike | None = None,
+    min_dof: float = MIN_DOF,
 ) -> Denoiser:
     """Build A: fill censored frames, detrend, filter, cut them again, project out confounds and the mean.
 
@@ -107,11 +111,42 @@ def build_denoiser(
     detrend : remove a linear trend before filtering.
     interpolation : how censored frames are filled for the filter.
     hold_ends : fill censored frames at either end with the nearest kept value, as XCP-D does.
+    noise_components, signal_components : input frames x components. Before all else both are fitted together
+        to the kept frames, and the fit of the noise alone is subtracted: non-aggressive denoising.
+    min_dof : the fewest degrees of freedom to accept. Lower it only for a run that will be joined to others.
 
     Raises
     ------
-    TooLittleDataError : where fewer than 10 degrees of freedom remain.
+    TooLittleDataError : where fewer than `min_dof` degrees of freedom remain.
     """
+    timeline, matrix = filtering(n_frames, censored, dummy_scans, band, detrend, interpolation, hold_ends)
+    matrix -= matrix.mean(axis=0)
+    left = 1.0
+    if noise_components is not None:
+        noise = checked_columns(noise_components, timeline, "noise component")
+        signal = checked_columns(signal_components, timeline, "signal component")
+        shapes, weights = Components(noise, signal).removal(timeline.times)
+        before = _spread(matrix)
+        matrix -= (matrix @ shapes) @ weights
+        left = min(_spread(matrix) / before, 1)
+    elif signal_components is not None:
+        raise ValueError("`signal_components` only shield the data from `noise_components`. Give both.")
+    basis = column_basis(checked_columns(confounds, timeline, "confound")[timeline.times], matrix)
+    _project_out(basis, matrix)
+    budget = count_budget(timeline, dummy_scans, band, basis.shape[1], 1 + detrend, left)
+    return Denoiser(matrix, timeline, require_dof(budget, min_dof))
+
+
+def filtering(
+    n_frames: int,
+    censored: ArrayLike | None,
+    dummy_scans: int,
+    band: Filter | None,
+    detrend: bool,
+    interpolation: Interpolation,
+    hold_ends: bool,
+) -> tuple[Timeline, Floats]:
+    """The kept frames, and the matrix on them that fills the others, detrends, filters and cuts again."""
     if dummy_scans < 0:
         raise ValueError(f"`dummy_scans` must be 0 or more, not {dummy_scans}.")
     if interpolation not in get_args(Interpolation):
@@ -132,15 +167,13 @@ def build_denoiser(
         for start in range(0, timeline.n_kept, _COLUMNS_AT_ONCE):
             columns = matrix[:, start : start + _COLUMNS_AT_ONCE]
             columns[:] = band(columns)
-    matrix = matrix[kept[span]]
-    matrix -= matrix.mean(axis=0)
-    basis = _confound_basis(confounds, matrix, timeline)
-    _project_out(basis, matrix)
+    return timeline, matrix[kept[span]]
 
-    budget = _budget(timeline, dummy_scans, band, basis.shape[1], n_trends=1 + detrend)
-    if budget.remaining < MIN_DOF:
-        raise _refusal(budget)
-    return Denoiser(matrix, timeline, budget)
+
+def _spread(matrix: Floats) -> float:
+    """tr(S)²/tr(S²) for the covariance S that `matrix` gives white noise."""
+    covariance = matrix @ matrix.T
+    return float(np.trace(covariance) ** 2 / np.vdot(covariance, covariance))
 
 
 def _project_out(basis: Floats, matrix: Floats) -> None:
@@ -160,33 +193,30 @@ def _filling(kept: Bools, interpolation: str) -> Floats:
     return filling
 
 
-def _confound_basis(confounds: ArrayLike | None, filtered: Floats, timeline: Timeline) -> Floats:
-    """An orthonormal basis of the confounds after filtering, at their true rank."""
-    if confounds is None:
-        return np.empty((timeline.n_kept, 0))
-    columns = as_series(np.reshape(confounds, (-1, 1)) if np.ndim(confounds) == 1 else confounds)
+def checked_columns(values: ArrayLike | None, timeline: Timeline, noun: str) -> Floats:
+    """Input frames x columns that are finite on the kept frames."""
+    if values is None:
+        return np.empty((timeline.n_frames, 0))
+    columns = as_series(np.reshape(values, (-1, 1)) if np.ndim(values) == 1 else values)
     if len(columns) != timeline.n_frames:
-        raise ValueError(f"The confounds have {len(columns)} rows, but there are {timeline.n_frames} frames.")
-    columns = columns[timeline.times]
-    if not np.isfinite(columns).all():
-        row, column = np.argwhere(~np.isfinite(columns))[0]
+        raise ValueError(f"The {noun}s have {len(columns)} rows, but there are {timeline.n_frames} frames.")
+    if not np.isfinite(columns[timeline.times]).all():
+        row, column = np.argwhere(~np.isfinite(columns[timeline.times]))[0]
         raise ValueError(
-            f"Confound {column} is not finite on frame {timeline.times[row]} (both from 0). "
+            f"{noun.capitalize()} {column} is not finite on frame {timeline.times[row]} (both from 0). "
             "Fill it, or censor that frame."
         )
-    if not varies(columns).any():
-        return columns[:, :0]
-    vectors, sizes, _ = np.linalg.svd(
-        filtered @ standardise(columns[:, varies(columns)]), full_matrices=False
-    )
-    return vectors[:, sizes > 1e-7]
+    return columns
 
 
-def _budget(timeline: Timeline, dummy_scans: int, band: Filter | None, rank: int, n_trends: int) -> Budget:
+def count_budget(
+    timeline: Timeline, dummy_scans: int, band: Filter | None, rank: int, n_trends: int, left: float = 1
+) -> Budget:
     """Count tr(S)²/tr(S²) for filtered white noise on the steady and on the kept frames, less regressors.
 
     S comes from the filter's response far from any end, so that the count does not depend on padding. With
     A's own S, the filter's skirts would count as data once the regressors had used up the pass band.
+    `left` is the share of that count which the removal of components leaves.
     """
     n_steady = timeline.n_frames - dummy_scans
     impulse = np.zeros((fft.next_fast_len(8 * timeline.n_frames, real=True), 1))
@@ -201,9 +231,16 @@ def _budget(timeline: Timeline, dummy_scans: int, band: Filter | None, rank: int
     in_band = independent(Timeline.complete(n_steady))
     uncensored = min(independent(timeline), in_band)
     # The mean and the trend cost nothing more where a high-pass has removed them.
-    regressors = rank + (n_trends if power[0] > power.max() / 2 else 0)
+    regressors = (1 - left) * uncensored + rank + (n_trends if power[0] > power.max() / 2 else 0)
     counts = (n_steady - in_band, in_band - uncensored, regressors, uncensored - regressors)
     return Budget(timeline.n_frames, dummy_scans, *(round(count, 9) + 0.0 for count in counts))
+
+
+def require_dof(budget: Budget, least: float = MIN_DOF) -> Budget:
+    """Return the budget, or raise TooLittleDataError where fewer than `least` degrees of freedom remain."""
+    if budget.remaining < least:
+        raise _refusal(budget)
+    return budget
 
 
 def _refusal(budget: Budget) -> TooLittleDataError:
