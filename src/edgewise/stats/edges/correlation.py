@@ -1,17 +1,18 @@
 """Test every correlation among a set of series."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Floats, Seed, as_series, standardise, varies
+from edgewise.stats.arrays import Bools, Floats, Seed, as_series, standardise, varies
 from edgewise.stats.denoising.denoiser import MIN_DOF, Denoiser
-from edgewise.stats.edges.estimator import Context
+from edgewise.stats.edges.estimator import Context, EdgeStatistics
 from edgewise.stats.estimators import estimator_class
+from edgewise.stats.intervals import ConfidenceInterval, fisher_interval
 from edgewise.stats.timeline import Timeline
 
 LARGEST_R = 1 - 1e-12
@@ -28,6 +29,7 @@ class CorrelationTest:
     variance : the variance of `fisher_z`.
     edf : the number of independent frames that would give the same test.
     z, p : the signed normal statistic and its two-sided p-value.
+    volatility : κ, one number: the factor by which the null was widened for variance that the regions share.
     """
 
     r: Floats
@@ -36,6 +38,18 @@ class CorrelationTest:
     edf: Floats
     z: Floats
     p: Floats
+    volatility: InitVar[float] = 1.0
+
+    def __post_init__(self, volatility: float) -> None:
+        # Not a field, so that the fields stay arrays of one shape.
+        object.__setattr__(self, "volatility", volatility)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """Each correlation's interval, tanh(`fisher_z` ± 1.96 sqrt(`variance`)) at 95%, as `low` and `high`.
+
+        It holds the correlation of this run. The same person's on another day often lies outside.
+        """
+        return fisher_interval(self.fisher_z, self.variance, confidence_level)
 
 
 def kept_frames(x: ArrayLike, denoiser: Denoiser | None) -> tuple[Floats, Timeline]:
@@ -91,13 +105,14 @@ def correlation_test(
         The seed of methods that simulate.
     **options
         The method's own. Those of "xdf" are `regularisation` ("adaptive", "truncate", "tukey", "parzen"
-        or "none"), `lags` (a number, "sqrt" or "2sqrt") and `floor` (True).
+        or "none"), `lags` (a number, "sqrt" or "2sqrt") and `floor` (True). That of "calibrated" is
+        `volatility`: False leaves κ at 1.
 
     Returns
     -------
     CorrelationTest
-        `r`, `fisher_z`, `variance`, `edf`, `z` and `p`, each regions x regions. A 95% interval of the
-        correlation is ``tanh(fisher_z ± 1.96 sqrt(variance))``.
+        `r`, `fisher_z`, `variance`, `edf`, `z` and `p`, each regions x regions. Also `volatility`, and
+        the method `confidence_interval`.
 
     Raises
     ------
@@ -145,7 +160,11 @@ def correlation_test(
     estimator = build(Context(timeline, series, denoiser, rng), **options)
     features = estimator.describe(series, None if df is None else np.asarray(df, dtype=float)[usable])
     r = np.clip(series.T @ series, -LARGEST_R, LARGEST_R)
-    edges = estimator.compare(r, features, features)
+    return square_test(r, estimator.compare(r, features, features), usable, estimator.volatility.item())
+
+
+def square_test(r: Floats, edges: EdgeStatistics, usable: Bools, volatility: float) -> CorrelationTest:
+    """Mirror the upper triangles of the `usable` regions' results, and put the other regions back as NaN."""
 
     def square(matrix: Floats, diagonal: float = np.nan) -> Floats:
         upper = np.triu(matrix, 1)
@@ -155,6 +174,5 @@ def correlation_test(
         full[np.ix_(usable, usable)] = upper
         return full
 
-    return CorrelationTest(
-        square(r, 1.0), *map(square, (np.arctanh(r), edges.variance, edges.edf, edges.z, edges.p))
-    )
+    fisher_z, variance, edf, z, p = map(square, (np.arctanh(r), edges.variance, edges.edf, edges.z, edges.p))
+    return CorrelationTest(square(r, 1.0), fisher_z, variance, edf, z, p, volatility)

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from edgewise.stats.arrays import Floats, Seed
 from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.timeline import Timeline
@@ -22,12 +24,14 @@ class Context:
         regions: all regions of a connectome, or a sample of a map's voxels.
     denoiser : the operator that cleaned the series, where it is known.
     rng : the seed of methods that simulate.
+    seeds : for maps, the standardised series that will be compared with voxels, as the rows of `r`.
     """
 
     timeline: Timeline
     reference: Floats
     denoiser: Denoiser | None = None
     rng: Seed = 0
+    seeds: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +49,20 @@ class Estimator(ABC, Generic[Features]):
 
     It is built once a run, with its options as keyword arguments. `describe` does the work of single series
     and `compare` that of pairs, so a seed map can go through its voxels in blocks.
+
+    Attributes
+    ----------
+    volatility : κ, by which the method widens its null for variance that series share: one value, or one
+        for each of the context's seeds.
     """
 
     def __init__(self, context: Context) -> None:
         self.context = context
+        self.volatility: Floats = np.ones(1)
+
+    def for_surrogates(self) -> "Estimator[Features]":
+        """The same test for resampled series, whose swings of variance are not those of the run."""
+        return self
 
     @abstractmethod
     def describe(self, series: Floats, df: Floats | None = None) -> Features:

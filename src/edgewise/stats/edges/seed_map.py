@@ -1,7 +1,7 @@
 """Test the correlation of a few seeds with many voxels, a block of voxels at a time."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.edges.correlation import LARGEST_R, kept_frames
 from edgewise.stats.edges.estimator import Context
 from edgewise.stats.estimators import estimator_class
+from edgewise.stats.intervals import ConfidenceInterval, fisher_interval
 
 _BLOCK_VALUES = 300_000
 _REFERENCE_VOXELS = 1000
@@ -27,6 +28,8 @@ class SeedMap:
     variance : the variance of Fisher's z.
     edf : the number of independent frames that would give the same test.
     z, p : the signed normal statistic and its two-sided p-value.
+    volatility : κ, one number a seed: the factor by which the null was widened for variance that the seed
+        shares with the voxels.
     """
 
     r: Floats
@@ -34,11 +37,20 @@ class SeedMap:
     edf: Floats
     z: Floats
     p: Floats
+    volatility: InitVar[Floats | float] = 1.0
+
+    def __post_init__(self, volatility: Floats | float) -> None:
+        # Not a field, so that the fields stay arrays of one shape.
+        object.__setattr__(self, "volatility", volatility)
 
     @property
     def fisher_z(self) -> Floats:
         """atanh(r)."""
         return np.arctanh(self.r)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """Each correlation's interval in this run, tanh(`fisher_z` ± 1.96 sqrt(`variance`)) at 95%."""
+        return fisher_interval(self.fisher_z, self.variance, confidence_level)
 
 
 def seed_map(
@@ -55,8 +67,8 @@ def seed_map(
 ) -> SeedMap:
     """Test the Pearson correlation of `seed` with each column of `voxels`.
 
-    Each test is the one that `correlation_test` makes of the same pair. Methods that pool over series
-    (`gq47`, `ar1mcps`) pool over about 1,000 evenly spread voxels.
+    Each test is the one that `correlation_test` makes of the same pair. What pools over series
+    (`gq47`, `ar1mcps`, and each seed's κ in `calibrated`) pools over about 1,000 evenly spread voxels.
 
     Parameters
     ----------
@@ -89,10 +101,12 @@ def seed_map(
     estimator_type = estimator_class(method)
 
     maps = np.full((5, seeds.shape[1], values.shape[1]), np.nan)
+    volatility = np.full(seeds.shape[1], np.nan)
     tested = np.flatnonzero(varies(seeds))
     seeds, reference = standardise(seeds[:, tested]), _reference(values, rows)
     if len(tested) and reference.size:
-        estimator = estimator_type(Context(timeline, reference, denoiser, rng), **options)
+        estimator = estimator_type(Context(timeline, reference, denoiser, rng, seeds), **options)
+        volatility[tested] = estimator.volatility
         seed_features = estimator.describe(seeds, None if seed_dfs is None else seed_dfs[tested])
         step = max(_BLOCK_VALUES // len(rows), 256)
 
@@ -107,7 +121,9 @@ def seed_map(
 
         with ThreadPoolExecutor(n_threads) as pool:
             list(pool.map(test_block, range(0, values.shape[1], step)))
-    return SeedMap(*(maps[:, 0] if np.ndim(seed) == 1 else maps))
+    which = 0 if np.ndim(seed) == 1 else slice(None)
+    r, variance, edf, z, p = maps[:, which]
+    return SeedMap(r, variance, edf, z, p, volatility[which])
 
 
 def _per_series(df: ArrayLike | None, n_series: int, name: str) -> Floats | None:

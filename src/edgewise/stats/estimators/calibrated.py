@@ -1,5 +1,6 @@
 """xDF joined with trace formulas, so that the test knows what denoising did to the series."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,9 +34,12 @@ class Spectra:
 
 
 class Calibrated(SizedEstimator[Spectra]):
-    """The calibrated test. Without a denoiser it makes do with what the reference series show of one."""
+    """The calibrated test. Without a denoiser it makes do with what the reference series show of one.
 
-    def __init__(self, context: Context) -> None:
+    `volatility` allows for variance that the series share, as the reference series show it.
+    """
+
+    def __init__(self, context: Context, volatility: bool = False) -> None:
         super().__init__(context)
         if context.denoiser:
             self._transients: Floats = np.empty((context.timeline.n_kept, 0))
@@ -44,16 +48,35 @@ class Calibrated(SizedEstimator[Spectra]):
             traces = find_traces(context.reference, context.timeline)
             self._transients = traces.transients
             self.model = SpectrumModel(context.timeline, traces.operator, SHARP)
+        self._reference: Spectra | None = None
+        self._widening: Floats | float = 1.0
+        if volatility and context.reference.size:
+            self._reference = self.describe(context.reference)
+            seeds = None if context.seeds is None else self._steady(context.seeds)
+            by_run = self.model.volatility(self._steady(context.reference), self._reference.weights, seeds)
+            self._widening = np.repeat(by_run, self.model.n_bumps, axis=0)
+            self.volatility = np.average(by_run, 0, [len(run.profile) for _, run in self.model.runs])
+
+    def for_surrogates(self) -> "Calibrated":
+        plain = copy(self)
+        plain._widening, plain.volatility = 1.0, np.ones(1)
+        return plain
 
     def describe(self, series: Floats, df: Floats | None = None) -> Spectra:
+        if self._reference and series is self._reference.series:
+            return self._reference
         sizes = self._transients.T @ series
-        rest = series - self._transients @ sizes if len(sizes) else series
-        return Spectra(series, self.context.timeline, self.model.fit(rest), sizes**2)
+        return Spectra(series, self.context.timeline, self.model.fit(self._steady(series)), sizes**2)
+
+    def _steady(self, series: Floats) -> Floats:
+        """The series without their end transients."""
+        return series - self._transients @ (self._transients.T @ series) if self._transients.size else series
 
     def sample_size(self, a: Spectra, b: Spectra) -> Floats:
-        """n = 1/V0 for each pair: under the null, r sqrt((n-1)/(1-r²)) is t on n - 1 degrees of freedom."""
+        """n = 1/(κ V0) of each pair: under the null, r sqrt((n-1)/(1-r²)) is t on n - 1 df."""
+        variance = self.model.null_variance(a.weights * self._widening, b.weights)
         # A transient adds to r a product of known size and, under the null, of random sign.
-        variance = self.model.null_variance(a.weights, b.weights) + a.transients.T @ b.transients
+        variance += a.transients.T @ b.transients
         # Series with no frequency in common have V0 near 0, which no finite run can vouch for.
         return 1 / np.clip(variance, 0.25 / self.context.timeline.n_kept, 1 / 2.5)
 

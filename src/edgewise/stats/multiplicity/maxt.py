@@ -80,6 +80,7 @@ def maxt_test(
     -----
     Every replicate's Z comes from `method`, fitted anew to the replicate's series. For an observed Z > 0,
     p = min(1, 2 (1 + #{largest Z* >= Z}) / (B + 1)), and likewise with the smallest for Z < 0.
+    The two ends of a replicate's pair share no swings of variance, so that only the observed Z has a κ.
 
     References
     ----------
@@ -110,7 +111,8 @@ def maxt_test(
     if usable.sum() < (2 if seed is None else 1) or not reference.size:
         return MaxT(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(n_boot), np.zeros(n_boot))
 
-    estimator = estimator_class(method)(Context(timeline, reference, denoiser, rng), **options)
+    context = Context(timeline, reference, denoiser, rng, None if seed is None else series)
+    estimator = estimator_class(method)(context, **options)
     source = (
         PhaseNull(series, timeline, denoiser)
         if null == "phase"
@@ -121,7 +123,7 @@ def maxt_test(
     draw = partial(source.draw, np.random.default_rng(rng))
     steps = STEPS if step_down else STEPS[:0]
     with ThreadPoolExecutor(n_threads) as pool:
-        job = _Job(estimator, draw, n_boot, steps, pool)
+        job = _Job(estimator, estimator.for_surrogates(), draw, n_boot, steps, pool)
         if seed is None:
             z = np.full(shape, np.nan)
             z[np.ix_(usable, usable)], extremes = job.edges(
@@ -137,6 +139,7 @@ class _Job:
     """Finds the observed Z, and the replicates' extremes as 2 x replicates x families."""
 
     estimator: Estimator[Any]
+    null_estimator: Estimator[Any]
     draw: Callable[..., Floats]
     n_boot: int
     steps: Floats
@@ -161,7 +164,8 @@ class _Job:
         pick = partial(np.take, indices=places.swapaxes(1, 2).reshape(-1, z.size)[:, order].copy())
 
         def extremes(left: tuple[Floats, Any], right: tuple[Floats, Any]) -> Floats:
-            return replicate_extremes(self.estimator, left[0].T @ right[0], left[1], right[1], pick, sizes)
+            r = left[0].T @ right[0]
+            return replicate_extremes(self.null_estimator, r, left[1], right[1], pick, sizes)
 
         def sets() -> tuple[Floats, Any]:
             drawn = self.draw(n_right)
@@ -203,7 +207,8 @@ class _Job:
             z[start + usable] = z_scores(self.estimator, seed.T @ series, seed_features, features)[0]
             order, sizes = self._families(z[start + usable])
             pick = partial(np.take, indices=order, axis=1)
-            return replicate_extremes(self.estimator, drawn.T @ series, drawn_features, features, pick, sizes)
+            r = drawn.T @ series
+            return replicate_extremes(self.null_estimator, r, drawn_features, features, pick, sizes)
 
         found = np.zeros((2, self.n_boot, len(self.steps) + 1))
         for first in range(0, self.n_boot, SEED_BLOCK):
