@@ -31,6 +31,8 @@ nav:
       - methods/graphs.md
       - methods/seed-maps.md
       - methods/regression.md
+      - methods/tasks.md
+      - methods/local-measures.md
       - methods/dynamics.md
       - methods/group.md
   - Validation:

@@ -21,6 +21,7 @@ def _call_kernels() -> None:
     import numpy as np
 
     from edgewise.stats.graphs.measures import graph_measures
+    from edgewise.stats.local.reho import reho
     from edgewise.stats.nonnegative import solve_nonnegative
     from edgewise.stats.wavelets.despike import despike
 
@@ -28,6 +29,7 @@ def _call_kernels() -> None:
     series[50] += 100
     despike(series)
     graph_measures(np.ones((4, 4)))
+    reho(series.astype(np.float32), np.ones((4, 4)))
     solve_nonnegative(np.eye(3), np.ones((3, 2)))
 
 

@@ -59,26 +59,18 @@ def build_design(
 
     Onsets count from the first frame of the file, so leaving out dummy scans does not move them.
     """
-    from nilearn.glm.first_level import compute_regressor, make_first_level_design_matrix
+    from nilearn.glm.first_level import make_first_level_design_matrix
 
     if settings.task_high_pass >= 0.5 / tr:
         raise BadDataError(
             f"--task-high-pass {settings.task_high_pass:g} is not below the Nyquist frequency, "
             f"{0.5 / tr:.4g} Hz. It is in Hz: a period of 128 s is 0.0078."
         )
-    times, notes = start + tr * np.arange(len(kept)), _late_events(events, tr * len(kept))
+    times, notes = start + tr * np.arange(len(kept)), late_events(events, tr * len(kept))
     responses: dict[str, Floats] = {}
     derivatives: dict[str, Floats] = {}
-    for name, (onsets, durations, amplitudes) in events.conditions.items():
-        # nilearn gives an impulse one step of its fine grid. Here it has the area of one second.
-        amplitudes = amplitudes * np.where(durations > 0, 1, _OVERSAMPLING / tr)
-        columns, _ = compute_regressor(
-            (onsets, durations, amplitudes),
-            settings.task_hrf.replace("+", " + "),
-            times,
-            oversampling=_OVERSAMPLING,
-            min_onset=min(-24, max(onsets.min() - start, -times[-1])),
-        )
+    for name, timing in events.conditions.items():
+        columns = convolve(timing, times, settings.task_hrf)
         if np.abs(columns[kept, 0]).max() <= 1e-3 * np.abs(columns[:, 0]).max():
             notes.append(f"The condition {name!r} has no response in the kept frames, and is left out.")
             continue
@@ -99,7 +91,23 @@ def build_design(
     return TaskDesign(table, tuple(responses), tuple(notes))
 
 
-def _late_events(events: Events, seconds: float) -> list[str]:
+def convolve(timing: Floats, times: Floats, hrf: str) -> Floats:
+    """Frames x the response and any derivative, for onsets, durations and amplitudes as three rows."""
+    from nilearn.glm.first_level import compute_regressor
+
+    onsets, durations, amplitudes = timing
+    # nilearn gives an impulse one step of its fine grid. Here it has the area of one second.
+    amplitudes = amplitudes * np.where(durations > 0, 1, _OVERSAMPLING / (times[1] - times[0]))
+    return compute_regressor(
+        (onsets, durations, amplitudes),
+        hrf.replace("+", " + "),
+        times,
+        oversampling=_OVERSAMPLING,
+        min_onset=min(-24, max(onsets.min() - times[0], -times[-1])),
+    )[0]
+
+
+def late_events(events: Events, seconds: float) -> list[str]:
     onsets = np.concatenate([values[0] for values in events.conditions.values()])
     if onsets.max() > 20 * seconds:
         raise BadDataError(

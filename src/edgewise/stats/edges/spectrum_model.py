@@ -69,6 +69,11 @@ class RunSpectra:
         grid = fft.rfftfreq(self.size)
         return np.array([np.interp(frequencies, grid, bump) for bump in self.bumps]).T @ weights
 
+    def moments(self, form: Floats) -> tuple[Floats, Floats]:
+        """tr(S_b Q S_c Q) and tr(S_b Q) for a symmetric Q on the kept frames that ignores their mean."""
+        operator = self._operator
+        return self.products(form if operator is None else operator.T @ form @ operator, self)
+
     def _transform(self, rows: Floats) -> np.ndarray:
         padded = np.zeros((len(rows), self.size), dtype=rows.dtype)
         padded[:, self._times if len(self._times) <= self._times[-1] else slice(len(self._times))] = rows

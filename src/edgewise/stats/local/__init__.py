@@ -1,0 +1,1 @@
+"""Measures of single voxels and their neighbours: ALFF, fALFF and ReHo."""

@@ -1,0 +1,1 @@
+"""Connectivity under a task: its regressors, and the connectomes of its conditions."""
