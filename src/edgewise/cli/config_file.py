@@ -8,7 +8,8 @@ from typing import Any
 
 from edgewise.cli.console import suggestion
 from edgewise.cli.options import OPTIONS, parse_word
-from edgewise.errors import MissingInputError, UsageError
+from edgewise.errors import BadDataError, MissingInputError, UsageError
+from edgewise.io.text import decode_file, unique_keys
 from edgewise.settings.option import Option
 
 _NAMES = {name: name for name in OPTIONS if name != "config_file"} | {
@@ -39,12 +40,15 @@ def read_config(path: Path) -> dict[str, Any]:
 
 def _load(path: Path) -> dict[str, Any]:
     try:
-        text = path.read_text(encoding="utf-8-sig")
-        content = json.loads(text) if path.suffix.lower() == ".json" else tomllib.loads(text)
-    except OSError as error:
-        raise MissingInputError(f"Cannot read {path}: {error.strerror}. Check --config-file.") from None
-    except ValueError as error:
-        raise UsageError(f"{path} is not valid TOML or JSON in UTF-8: {error}") from None
+        text = decode_file(path)
+        is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+        content = json.loads(text, object_pairs_hook=unique_keys) if is_json else tomllib.loads(text)
+    except MissingInputError as error:
+        raise MissingInputError(f"--config-file: {error}") from None
+    except BadDataError as error:
+        raise UsageError(f"--config-file: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise UsageError(f"{path} is not valid TOML or JSON: {error}") from None
     if not isinstance(content, dict):
         raise UsageError(f'{path} must map settings to values, as in {{"alpha": 0.01}}.')
     return content

@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\x80-\xff]{4}")
 _log = logging.getLogger(__name__)
 
@@ -37,6 +37,11 @@ def absence(path: Path) -> str | None:
 
 
 def read_text(path: Path) -> str:
+    """A file's text as `decode_file` gives it, with one form for each letter and no invisible signs."""
+    return tidy_text(decode_file(path))
+
+
+def decode_file(path: Path) -> str:
     """A file's text, with Unix line ends. Reads UTF-8, UTF-16, UTF-32 and, with a warning, Windows-1252."""
     if reason := absence(path):
         raise MissingInputError(reason)
@@ -47,23 +52,38 @@ def read_text(path: Path) -> str:
             content = file.read(MAX_TEXT_BYTES)
     except OSError as error:
         raise MissingInputError(f"{path} cannot be read: {error.strerror}.") from error
-    if content.startswith(_WORKBOOKS):
-        raise BadDataError(f"{path} is a workbook or an archive. Save it as TSV or CSV.")
+    if content.startswith(_ARCHIVES):
+        raise BadDataError(
+            f"{path} is an archive or a workbook. Save it as text or, if it is a table, as a plain .xlsx."
+        )
     if content.startswith((b"/annex/objects/", b"version https://git-lfs")):
         fetch = f"datalad get {path}" if content.startswith(b"/") else "git lfs pull"
         raise MissingInputError(f"{path} is a placeholder. Fetch its content with `{fetch}`.")
     text = _decode(content, path)
     if "\0" in text:
         raise BadDataError(f"{path} is not a text file. Save it as UTF-8 text.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\u200b", "")
-    return unicodedata.normalize("NFC", text.rstrip("\x1a"))
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+
+
+def tidy_text(text: str) -> str:
+    """The text with composed letters, and without zero-width spaces, direction marks and soft hyphens."""
+    return unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\u00ad]", "", text))
+
+
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """For json's `object_pairs_hook`, which would otherwise keep the last of two values in silence."""
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if content.setdefault(key, value) is not value and content[key] != value:
+            raise ValueError(f"{key!r} is set twice")
+    return content
 
 
 def read_json(path: Path) -> dict[str, Any]:
     """The object that a JSON file holds."""
     text = read_text(path)
     try:
-        content = json.loads(text)
+        content = json.loads(text, object_pairs_hook=unique_keys)
     except (ValueError, RecursionError) as error:
         raise BadDataError(f"{path} is not valid JSON: {error}.") from error
     if not isinstance(content, dict):

@@ -16,6 +16,7 @@ from edgewise.errors import OutputError, UsageError
 from edgewise.interfaces.step import FAILURE_FILE, Step
 from edgewise.io.atomic import atomic_path, exclusive
 from edgewise.io.derivatives.stage import Staged
+from edgewise.io.text import decode_file
 from edgewise.settings.running import Running
 
 _LOG = logging.getLogger("nipype.workflow")
@@ -61,7 +62,7 @@ def chosen_plugin(running: Running) -> tuple[str, dict[str, Any]]:
     name, arguments = running.use_plugin or "Linear", {}
     if Path(name).is_file():
         try:
-            content = yaml.safe_load(Path(name).read_text(encoding="utf-8-sig"))
+            content = yaml.safe_load(decode_file(Path(name)))
             name, arguments = str(content["plugin"]), dict(content.get("plugin_args") or {})
         except (yaml.YAMLError, KeyError, TypeError, ValueError) as error:
             raise UsageError(

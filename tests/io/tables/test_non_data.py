@@ -1,6 +1,7 @@
 import pytest
 
 from edgewise.errors import BadDataError
+from edgewise.io.tables.events import read_events
 from edgewise.io.tables.participants import read_participants
 from edgewise.io.tables.reader import read_table
 
@@ -88,3 +89,14 @@ def test_totals_are_left_out_with_a_warning(tmp_path, caplog, last, kept):
 def test_a_summary_is_no_absent_subject(tmp_path):
     (tmp_path / "p.tsv").write_text("id\tage\tsex\n1\t20\tF\n2\t30\tM\nTotal\t50\t1 F\n")
     assert read_participants(tmp_path / "p.tsv", ["01"]).unmatched == ("2",)
+
+
+def test_events_have_no_placeholder_for_a_condition_and_no_code_for_an_amplitude(tmp_path):
+    path = tmp_path / "events.tsv"
+    path.write_text("onset\tduration\ttrial_type\tmodulation\n0\t1\t+\t1\n5\t9\tgo\t2\n9\t1\t?\t999\n")
+    events = read_events(path)
+    assert list(events.conditions) == ["+", "go"]
+    assert len(events.notes) == 1 and "left out" in events.notes[0]
+    path.write_text(path.read_text().replace("?", "go"))
+    with pytest.raises(BadDataError, match="line 4, column 'modulation': 999"):
+        read_events(path)

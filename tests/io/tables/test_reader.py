@@ -1,4 +1,5 @@
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -31,6 +32,7 @@ FORMS = {
     .replace("age", "AGE")
     .replace("sub", "SUB")
     .encode(),
+    "aligning tabs": CLEAN.replace("1\t", "1\t\t").encode(),
     "NA": CLEAN.replace("n/a", "NA").encode(),
     "empty cell": CLEAN.replace("n/a", "").encode(),
     "bare ids": CLEAN.replace("sub-0", "").replace("sub-", "").encode(),
@@ -164,3 +166,55 @@ def test_numbers_survive_any_separator(tmp_path_factory, thousandths, marks):
     rows = [("name", "x"), *(("a", str(value).replace(".", marks[1])) for value in values)]
     path.write_text("\n".join(marks[0].join(row) for row in rows))
     assert numbers(read_table(path, expect=("name", "x")), "x").tolist() == values
+
+
+@pytest.mark.parametrize("title", ["", "Our study\n"])
+@pytest.mark.parametrize("mark", ["\t", ",", ";", "|"])
+@pytest.mark.parametrize("first", ["Subject ID", "Scan ID", "ID of subject"])
+def test_a_delimiter_wins_over_words_in_the_header(read, title, mark, first):
+    words = " x" * (len(first.split()) - 1)  # so that spaces, too, give every row one width
+    text = f"{title}{first}\tage\tiq\tsite\n1\t40\t101\tA{words}\n2\t59\t95\tB{words}\n".replace("\t", mark)
+    table = read(text, expect=("subject", "subject_id", "id"))
+    assert numbers(table, "age").tolist() == [40, 59]
+
+
+def test_a_spaced_header_above_delimited_rows_names_them(read):
+    table = read("y x z\n1\t2\t3\n4\t5\t6\n", expect="xyz", header=None)
+    assert numbers(table, "x").tolist() == [2, 5]
+
+
+def test_spaces_cannot_both_separate_and_join(read):
+    with pytest.raises(BadDataError, match="within 'subject_id'"):
+        read("Subject ID age iq\nsub-01 40 101 5\n", expect=("subject", "subject_id", "id"))
+
+
+def workbook(path, rows, merge=None):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("Data")
+    for row in rows:
+        sheet.append(row)
+    if merge:
+        sheet.merge_cells(merge)
+    book.save(path)
+    return path
+
+
+def test_a_workbook_reads_as_it_is_shown(tmp_path, caplog):
+    rows = [
+        ["Our study"],
+        [],
+        ["ID", "site", "age"],
+        [1, "New  York", 1.234],
+        [2, None, "2,5"],
+        [3, "a;b", "#NULL!"],
+    ]
+    table = read_table(workbook(tmp_path / "t.xlsx", [[None, *row] for row in rows], "C4:C5"), expect=("id",))
+    assert table["site"].to_dict() == {4: "New York", 5: "New York", 6: "a;b"}
+    assert numbers(table[:2], "age").tolist() == [1.234, 2.5]
+    assert "sheet 'Data' was read, and not 'Sheet'" in caplog.text
+
+
+def test_a_formula_without_its_result_is_no_empty_cell(tmp_path):
+    with pytest.raises(BadDataError, match="cell B2: the formula"):
+        read_table(workbook(tmp_path / "t.xlsx", [["id", "age"], [1, "=20+1"]]), expect=("id",))

@@ -14,6 +14,7 @@ import pandas as pd
 from edgewise.errors import BadDataError, MissingInputError
 from edgewise.io.atomic import atomic_path
 from edgewise.io.derivatives.writers import MISSING
+from edgewise.io.spreadsheet_text import as_named, as_text
 from edgewise.stats.arrays import Floats, Ints
 
 _KEYS = ["node1", "node2", "window", "time"]
@@ -66,7 +67,9 @@ def _write_tidy(path: Path, axes: Axes, arrays: dict[str, Floats]) -> None:
         file.write("\t".join([*_KEYS, *arrays]) + "\n")
         for k, pair in enumerate(axes.pairs):
             names = io.StringIO()
-            csv.writer(names, delimiter="\t", lineterminator="\t").writerow(axes.names[i] for i in pair)
+            csv.writer(names, delimiter="\t", lineterminator="\t").writerow(
+                as_text(axes.names[i]) for i in pair
+            )
             numbers = np.column_stack([array[:, k] for array in arrays.values()])
             text = (rows % tuple(numbers.ravel().tolist())).replace("nan", MISSING)
             file.write(names.getvalue() + text.replace("\n", "\n" + names.getvalue()) + "\n")
@@ -107,6 +110,8 @@ def _read_tidy(path: Path, wanted: Sequence[tuple[str, str]] | None) -> pd.DataF
     table = pd.read_csv(
         path, sep="\t", dtype={"node1": str, "node2": str, "time": float}, keep_default_na=False
     )
+    for node in _KEYS[:2]:
+        table[node] = table[node].map({cell: as_named(cell) for cell in table[node].unique()})
     values = table.columns.drop(_KEYS)
     table[values] = table[values].replace(MISSING, "nan").astype(np.float64)
     if wanted is None:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from edgewise.errors import BadDataError, MissingInputError
-from edgewise.io.derivatives.writers import MISSING
+from edgewise.io.derivatives.writers import MISSING, with_texts
+from edgewise.io.spreadsheet_text import as_named
 from edgewise.stats.arrays import Floats
 
 _REMEDY = "Run the level that wrote it again."
@@ -18,7 +19,7 @@ _REMEDY = "Run the level that wrote it again."
 def read_matrix(path: str | Path) -> tuple[Floats, tuple[str, ...]]:
     """Read a `relmat` TSV: its regions x regions values, with NaN for `n/a`, and the regions' names."""
     with _explained(Path(path)), Path(path).open(encoding="utf-8-sig", newline="") as file:
-        names = tuple(next(csv.reader(file, delimiter="\t"), [""])[1:])
+        names = tuple(map(as_named, next(csv.reader(file, delimiter="\t"), [""])[1:]))
         text = file.read()
         if not names or not text.endswith("\n"):
             raise ValueError("it is empty or cut short")
@@ -34,7 +35,8 @@ def read_output_table(path: str | Path, *, text: tuple[str, ...] = ()) -> pd.Dat
     """Read a TSV in which only `n/a` is missing. The columns in `text` stay text, as labels like 01 must."""
     with _explained(Path(path)):
         types = dict.fromkeys(text, str)
-        return pd.read_csv(path, sep="\t", na_values=[MISSING], keep_default_na=False, dtype=types)
+        table = pd.read_csv(path, sep="\t", na_values=[MISSING], keep_default_na=False, dtype=types)
+    return with_texts(table, as_named)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from edgewise.io.atomic import write_text
+from edgewise.io.spreadsheet_text import as_text
 from edgewise.stats.arrays import Floats
 
 MISSING = "n/a"
@@ -39,7 +40,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         write_text(path, "\n".join([_cells(list(table.columns)), *_number_rows(table.to_numpy()), ""]))
     else:
         options = {"sep": "\t", "na_rep": MISSING, "float_format": NUMBER, "lineterminator": "\n"}
-        write_text(path, table.to_csv(index=False, **options))
+        write_text(path, with_texts(table, as_text).to_csv(index=False, **options))
 
 
 def write_matrix(path: Path, values: Floats, names: Sequence[str]) -> None:
@@ -48,9 +49,22 @@ def write_matrix(path: Path, values: Floats, names: Sequence[str]) -> None:
     write_text(path, "\n".join([_cells(["Node", *names]), *rows, ""]))
 
 
+def with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """A copy in which `change` is applied to every text, in the cells and in the header."""
+
+    def changed(value: Any) -> Any:
+        return change(value) if isinstance(value, str) else value
+
+    table = table.rename(columns=changed)
+    for at, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O" and any(changed(value) is not value for value in table.iloc[:, at]):
+            table.isetitem(at, table.iloc[:, at].map(changed))
+    return table
+
+
 def _cells(texts: Sequence[str]) -> str:
     line = io.StringIO()
-    csv.writer(line, delimiter="\t", lineterminator="").writerow(texts)
+    csv.writer(line, delimiter="\t", lineterminator="").writerow(as_text(str(text)) for text in texts)
     return line.getvalue()
 
 

@@ -11,7 +11,8 @@ from edgewise.errors import BadDataError, MissingInputError
 from edgewise.io.inputs.bids_files import BidsFile, func_folders, list_names
 from edgewise.io.inputs.dataset_folder import dataset_folder
 from edgewise.io.inputs.run import Run
-from edgewise.io.tables.reader import find_column, numbers, read_table, require_column
+from edgewise.io.tables.non_data import is_placeholder
+from edgewise.io.tables.reader import check_codes, find_column, numbers, read_table, require_column
 from edgewise.io.text import plain_text
 from edgewise.stats.arrays import Floats
 
@@ -78,6 +79,7 @@ def read_events(path: Path, column: str | None = None) -> Events:
     column = require_column(table, column) if column else find_column(table, "trial_type")
     notes = [] if column else [f"{path.name} has no trial_type, so all its events are one condition, 'task'."]
     complete = table.dropna(subset=[onset, column or onset])
+    complete = complete.loc[[not is_placeholder(cell) for cell in complete[column or onset]]]
     if len(complete) < len(table):
         lost = len(table) - len(complete)
         notes.append(f"{lost} events of {path.name} lack an onset or a condition, and are left out.")
@@ -87,6 +89,10 @@ def read_events(path: Path, column: str | None = None) -> Events:
     modulation = find_column(complete, "modulation")
     amplitudes = numbers(complete, modulation) if modulation else np.ones(len(complete))
     values = np.array([numbers(complete, onset), durations, amplitudes])
+    # Late onsets are held against the run's length, and a block may last many times as long as a cue.
+    notes += check_codes(complete, onset, np.minimum(values[0], 0), codes_only=True)
+    notes += check_codes(complete, duration, durations, codes_only=True)
+    notes += check_codes(complete, modulation, amplitudes) if modulation else []
     typed = complete[column] if column else pd.Series("task", index=complete.index, dtype="string")
     names = np.array([plain_text(name).lower() for name in typed])
     if len(set(names)) < len(set(typed)):

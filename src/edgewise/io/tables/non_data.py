@@ -52,12 +52,17 @@ def non_answers(cells: Sequence[str]) -> set[str]:
     return found | codes if others and all(cell[0].isalpha() for cell in others) else found
 
 
-def strays(values: Floats) -> list[Stray]:
-    """The values that look like codes, such as 999 among ages, and any other that is far from all others."""
+def strays(values: Floats, *, codes_only: bool = False) -> list[Stray]:
+    """The values that look like codes, such as 999 among ages, and any other that is far from all others.
+
+    With `codes_only`, only codes from 99 up, for a column whose values may well differ severalfold.
+    """
     distinct = np.unique(values[np.isfinite(values)]).tolist()
     codes = [value for value in distinct if _CODE.fullmatch(f"{value:.12g}")]
     plain = [value for value in distinct if value not in codes]
     found = [stray for value in codes if (stray := _stray_code(value, plain))]
+    if codes_only:
+        return [stray for stray in found if abs(stray.value) >= 99]
     if len(plain) > 5:
         for value, others in ((plain[0], plain[1:]), (plain[-1], plain[:-1])):
             if _distance(value, others) > _FAR_FOR_ANY:

@@ -11,9 +11,11 @@ import pandas as pd
 
 from edgewise.errors import BadDataError
 from edgewise.io.listing import some
+from edgewise.io.spreadsheet_text import as_named
 from edgewise.io.tables.ids import match_ids as match_ids
 from edgewise.io.tables.non_data import strays, summary_rows
-from edgewise.io.tables.table_layout import header_key, lay_out
+from edgewise.io.tables.table_layout import Row, header_key, header_row, lay_out, split_text
+from edgewise.io.tables.workbook import is_workbook, read_sheets
 from edgewise.io.text import read_text
 from edgewise.stats.arrays import Floats
 
@@ -32,7 +34,7 @@ def read_table(
     min_columns: int = 1,
     na_words: bool = True,
 ) -> pd.DataFrame:
-    """Read a table separated by tabs, semicolons, commas, bars or spaces, as stripped text with NA.
+    """Read a workbook, or text separated by tabs, semicolons, commas, bars or spaces, as text with NA.
 
     Titles, empty rows, totals and # comments are left out. Columns are named in lower case with underscores
     for spaces, or "0", "1", ... without a header. The index holds each row's line in the file. `attrs` has
@@ -46,7 +48,17 @@ def read_table(
     na_words : take NA, n/a and the like as missing, as empty cells are. Turn off where NA may be a name.
     """
     path = Path(path)
-    separator, typed, rows = lay_out(read_text(path), path, expect, header, min_columns)
+    expected = {header_key(name) for name in expect} if header is not False else set()
+    if is_workbook(path):
+        separator, rows = "\t", _sheet(path, expected)
+    else:
+        separator, rows = split_text(read_text(path), path, expected, header, min_columns)
+    lines = [Row(line, list(map(as_named, cells))) for line, cells in rows]
+    typed, rows = lay_out(lines, separator, path, expected, header, min_columns)
+    # Without a header, nothing shows for sure where the data start.
+    for line, cells in lines if typed is None else ():
+        if line < rows[0].line and not cells[0].startswith("#"):
+            _log.warning("%s, line %d: %r is taken as a title.", path, line, " ".join(cells).strip())
     width = len(typed or rows[0].cells)
     if width < min_columns:
         raise BadDataError(f"{path} needs {min_columns} columns or more, separated by tabs, but has {width}.")
@@ -58,8 +70,8 @@ def read_table(
         _log.warning("%s, line %s: left out as totals of the rows above.", path, some(sorted(totals)))
         rows = [row for row in rows if row.line not in totals]
     missing = {"", *(_MISSING if na_words else ())}
-    cells = [[None if cell.lower() in missing else cell for cell in row.cells] for row in rows]
-    table = pd.DataFrame(cells, index=[row.line for row in rows], columns=names, dtype="string")
+    values = [[None if cell.lower() in missing else cell for cell in row.cells] for row in rows]
+    table = pd.DataFrame(values, index=[row.line for row in rows], columns=names, dtype="string")
     if typed:
         table = table.drop(
             columns=[n for n, t in zip(names, typed, strict=True) if not t and table[n].isna().all()]
@@ -67,6 +79,18 @@ def read_table(
         typed = [t for n, t in zip(names, typed, strict=True) if n in table]
     table.attrs = {"path": path, "separator": separator, "header": typed}
     return table
+
+
+def _sheet(path: Path, expected: set[str]) -> list[Row]:
+    """The first sheet that has a header, or else the first."""
+    sheets = read_sheets(path)
+    name = min(sheets, key=lambda name: header_row(sheets[name], expected) is None, default="")
+    if len(sheets) > 1:
+        others = some(repr(other) for other in sheets if other != name)
+        _log.warning(
+            "%s: the sheet %r was read, and not %s. To read another, move it first.", path, name, others
+        )
+    return sheets.get(name, [])
 
 
 def find_column(table: pd.DataFrame, *names: str) -> str | None:
@@ -125,10 +149,12 @@ def numbers(table: pd.DataFrame, column: str, *, allow_missing: bool = False) ->
     return values
 
 
-def check_codes(table: pd.DataFrame, column: str, values: Floats, *, refuse: bool = True) -> list[str]:
+def check_codes(
+    table: pd.DataFrame, column: str, values: Floats, *, refuse: bool = True, codes_only: bool = False
+) -> list[str]:
     """Refuse a column's `values` if one can only be a code for a missing value; return doubts on others."""
     doubts = []
-    for stray in strays(values):
+    for stray in strays(values, codes_only=codes_only):
         lines = some(table.index[values == stray.value], 4)
         text = f"{table.attrs['path']}, line {lines}, column {column!r}: {stray}."
         if stray.certain and refuse:

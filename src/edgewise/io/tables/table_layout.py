@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from edgewise.errors import BadDataError
 
 WHITESPACE = " "
 _ONE_COLUMN = "\0"
-_DELIMITERS = ("\t", ";", ",", "|")
+_ALIGNING_TABS = "\t+"
+_DELIMITERS = ("\t", _ALIGNING_TABS, ";", ",", "|")
 _SAMPLE_LINES = 200
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 # A colour or a spreadsheet's error starts with # and is no comment.
@@ -26,7 +27,6 @@ class Row(NamedTuple):
 class Layout(NamedTuple):
     """A table's parts. Every row has as many cells as the header."""
 
-    separator: str
     header: list[str] | None
     rows: list[Row]
 
@@ -36,15 +36,29 @@ def header_key(name: str) -> str:
     return "_".join(name.lstrip("#").lower().split())
 
 
-def lay_out(text: str, path: Path, expect: Collection[str], header: bool | None, min_columns: int) -> Layout:
-    """Split `text`; the arguments are those of `read_table`."""
+def split_text(
+    text: str, path: Path, expected: set[str], header: bool | None, min_columns: int
+) -> tuple[str, list[Row]]:
+    """The separator, and the cells of each line that has any."""
     lines = ["" if line.startswith("```") else line for line in text.split("\n")]
     if re.fullmatch(r"sep=.\s*", lines[0]):  # Excel's hint
         lines[0] = ""
-    expected = {header_key(name) for name in expect} if header is not False else set()
-    separator = _separator(lines, path, expected, min_columns)
+    sample = [line for line in lines if line.strip()][:_SAMPLE_LINES]
+    separator = _separator(sample, path, expected, min_columns, bool(header))
     rows = _split(lines, separator, path)
-    start = _header_row(rows, expected)
+    # A header may be typed with spaces above rows that were pasted with tabs.
+    spaced = [Row(line, cells[0].split() if len(cells) == 1 else cells) for line, cells in rows]
+    at = header_row(spaced, expected)
+    if at is not None and len(spaced[at].cells) == len(rows[-1].cells) and header_row(rows, expected) is None:
+        rows[at] = spaced[at]
+    return separator, rows
+
+
+def lay_out(
+    rows: list[Row], separator: str, path: Path, expected: set[str], header: bool | None, min_columns: int
+) -> Layout:
+    """Tell title, header and data apart. `expected` holds `header_key`s; see `read_table` for the rest."""
+    start = header_row(rows, expected)
     if start is not None and header is None and _is_data(rows, start, expected):
         start = None
     if start is None:
@@ -55,16 +69,20 @@ def lay_out(text: str, path: Path, expect: Collection[str], header: bool | None,
     if start is None:
         if separator == WHITESPACE:
             rows = _join_words(rows, min_columns)
-        return Layout(separator, None, _fit(rows, _common_width(rows), path, pad=True))
+        return Layout(None, _fit(rows, _common_width(rows), path, pad=True))
     names = rows[start].cells
     body = _without_comments(rows[start + 1 :])
+    if separator == WHITESPACE and (
+        split := expected & {header_key(" ".join(two)) for two in pairwise(names)}
+    ):
+        raise BadDataError(f"{path} has spaces between columns and within {min(split)!r}. Save it as TSV.")
     if separator == WHITESPACE and any(len(row.cells) > len(names) for row in body):
         body = _join_words(body, len(names), exact=True)
     width = _filled_width(names)
     # An unnamed last column that every row shares is a note beside the table.
     if all(len(row.cells) == len(names) for row in body):
         width = len(names)
-    return Layout(separator, names[:width], _fit(body, width, path, pad=False))
+    return Layout(names[:width], _fit(body, width, path, pad=False))
 
 
 def _split(lines: list[str], separator: str, path: Path, *, strict: bool = True) -> list[Row]:
@@ -72,6 +90,8 @@ def _split(lines: list[str], separator: str, path: Path, *, strict: bool = True)
         words = (re.findall(r'"([^"]*)"|(\S+)', line) for line in lines)
         rows = [Row(at, [quoted or bare for quoted, bare in found]) for at, found in enumerate(words, 1)]
         return [row for row in rows if row.cells]
+    if separator == _ALIGNING_TABS:
+        lines, separator = [re.sub(r"\t\s*", "\t", line.strip()) for line in lines], "\t"
     lines = [line.replace('"', "") if line.startswith("# ") else line for line in lines]
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     rows, line = [], 1
@@ -96,68 +116,44 @@ def _open_quote(lines: list[str], separator: str) -> bool:
     return "".join(lines).count('"') % 2 == 1 or (len(counts) == 1 and counts != {0})
 
 
-def _separator(lines: list[str], path: Path, expected: set[str], min_columns: int) -> str:
-    sample = [line for line in lines if line.strip()][:_SAMPLE_LINES]
-    splits = {mark: _split(sample, mark, path, strict=False) for mark in (*_DELIMITERS, WHITESPACE)}
-    headed = {}
-    for mark, rows in splits.items():
-        start = _header_row(rows, expected)
-        if start is not None and _mostly_split(rows[start:]) and len(rows[start].cells) > 1:
-            headed[mark] = _matches(rows[start], expected)
-    if headed:
-        best = max(headed, key=headed.__getitem__)
-        # Spaces inside a name such as "region name" do not make a delimited header a spaced one.
-        delimited = [mark for mark in headed if mark != WHITESPACE]
-        if best != WHITESPACE or _is_even(splits[best]):
-            return best
-        if delimited:
-            return delimited[0]
-
-    splits = {mark: _without_comments(rows) for mark, rows in splits.items()}
-    words = splits[WHITESPACE]
+def _separator(lines: list[str], path: Path, expected: set[str], min_columns: int, header: bool) -> str:
+    """The delimiter that splits most rows, evenly if one does. Spaces separate only where none does."""
+    words = _without_comments(_split(lines, WHITESPACE, path))
+    fits = {}
     for mark in _DELIMITERS:
-        if _mostly_split(splits[mark]) and not _spaced_after_all(mark, splits[mark], words):
-            return mark
-    numbered = words and 2 * sum(any(map(_NUMBER.fullmatch, row.cells)) for row in words) >= len(words)
-    if _mostly_split(words) and (min_columns > 1 or headed or (numbered and not _counted_names(words))):
-        return WHITESPACE
-    return _ONE_COLUMN
+        rows = _split(lines, mark, path, strict=False)
+        start = header_row(rows, expected)
+        rows = _without_title(_without_comments(rows), keep_short=True) if start is None else rows[start:]
+        widths = [len(row.cells) for row in rows[:1] + _without_comments(rows[1:])]
+        if 2 * sum(width > 1 for width in widths) > len(widths) and not _has_decimal_commas(mark, words):
+            fits[mark] = (start is not None, widths[0] >= min_columns, len(set(widths)) == 1)
+    if fits:
+        return max(fits, key=fits.__getitem__)
+    if 2 * sum(len(row.cells) > 1 for row in words) < len(words):
+        return _ONE_COLUMN
+    numbered = [row for row in words if _is_numbered(row.cells)]
+    headed = (header or header_row(words, expected) is not None) and expected.isdisjoint(
+        map(header_key, lines)
+    )
+    return WHITESPACE if min_columns > 1 or headed or 2 * len(numbered) >= len(words) else _ONE_COLUMN
 
 
-def _counted_names(words: list[Row]) -> bool:
-    """Whether the lines are names such as "Area 4": text first, and one number at most."""
-    if len({len(row.cells) for row in words}) == 1 and not any(map(_NUMBER.fullmatch, words[0].cells)):
-        return False  # The first line is a header.
-    return not _NUMBER.fullmatch(words[-1].cells[0]) and _count_numbers(words[-1].cells[::-1]) < 2
+def _is_numbered(words: list[str]) -> bool:
+    """Whether a line is data, as "4 Area" and "PCC 0 -52" are. "Area 4" may be one name, or a title."""
+    return _count_numbers(words) > 0 or _count_numbers(words[::-1]) > 1
 
 
-def _spaced_after_all(mark: str, rows: list[Row], words: list[Row]) -> bool:
-    """Whether commas are decimal commas or part of names, or tabs only line up columns."""
-    if mark == "\t":
-        cells = (cell.split() for row in rows[1:] or rows for cell in row.cells)
-        return any(len(parts) > 1 and all(map(_NUMBER.fullmatch, parts)) for parts in cells) or (
-            _is_even(words)
-            and len({len(row.cells) for row in rows[1:]}) > 1
-            and any("" in r.cells for r in rows)
-        )
-    with_comma = [word for row in words[1:] or words for word in row.cells if "," in word]
-    return mark == "," and _mostly_split(words) and all(map(_NUMBER.fullmatch, with_comma))
-
-
-def _mostly_split(rows: list[Row]) -> bool:
-    split = [len(row.cells) > 1 for row in rows]
-    return any(split) and (2 * sum(split) > len(rows) or (split[-1] and 2 * sum(split) == len(rows)))
-
-
-def _is_even(rows: list[Row]) -> bool:
-    return len({len(row.cells) for row in rows[len(rows) // 2 :]}) == 1
+def _has_decimal_commas(mark: str, words: list[Row]) -> bool:
+    """Whether each comma is within a number that stands among other words, as in "PCC 0,5 -52 18"."""
+    cells = [(cell, len(row.cells)) for row in words[1:] or words for cell in row.cells if "," in cell]
+    return mark == "," and all(width > 1 and _NUMBER.fullmatch(cell) for cell, width in cells)
 
 
 def _matches(row: Row, expected: set[str]) -> int:
     return len(expected.intersection(map(header_key, row.cells)))
 
 
-def _header_row(rows: list[Row], expected: set[str]) -> int | None:
+def header_row(rows: list[Row], expected: set[str]) -> int | None:
     """The row with the most expected names above the first row of numbers; a wide one before a title."""
     scores = []
     for at, row in enumerate(rows[:_SAMPLE_LINES]):
@@ -191,7 +187,7 @@ def _without_title(rows: list[Row], *, keep_short: bool) -> list[Row]:
     numbered = sum(bool(_NUMBER.fullmatch(row.cells[0])) for row in rows) >= max(len(rows) / 2, 1)
     for at, row in enumerate(rows):
         filled = _filled_width(row.cells)
-        if filled == width or (keep_short and any(map(_NUMBER.fullmatch, row.cells[:1]))):
+        if filled == width or (keep_short and _is_numbered(row.cells[0].split())):
             return rows[at:]
         if filled > 1 and not numbered and (keep_short or filled > width):
             return rows[at:]
