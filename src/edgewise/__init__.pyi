@@ -19,6 +19,8 @@ from .stats.dynamic.window_significance import window_test as window_test
 from .stats.edges.autocorrelation_index import autocorrelation_index as autocorrelation_index
 from .stats.edges.correlation import CorrelationTest as CorrelationTest
 from .stats.edges.correlation import correlation_test as correlation_test
+from .stats.edges.detectable import detectable_r as detectable_r
+from .stats.edges.partial import partial_correlation_test as partial_correlation_test
 from .stats.edges.seed_map import SeedMap as SeedMap
 from .stats.edges.seed_map import seed_map as seed_map
 from .stats.glm.oscillators import closed_form_df as closed_form_df
@@ -39,6 +41,7 @@ from .stats.group.prevalence import EdgePrevalence as EdgePrevalence
 from .stats.group.prevalence import edge_prevalence as edge_prevalence
 from .stats.group.qcfc import QcFc as QcFc
 from .stats.group.qcfc import qc_fc as qc_fc
+from .stats.intervals import ConfidenceInterval as ConfidenceInterval
 from .stats.local.alff import Amplitudes as Amplitudes
 from .stats.local.alff import alff as alff
 from .stats.local.reho import reho as reho

@@ -5,6 +5,7 @@ import numpy as np
 from edgewise.stats.arrays import Floats
 
 KINDS = ("spike", "2 frames", "5 frames", "burst", "step")
+ENVELOPES = ("none", "spikes", "bursts", "rise")
 HARD_SPIKES = {"first frame": np.s_[:1], "second frame": np.s_[1:2], "every 20th frame": np.s_[10::20]}
 _WIDTHS = {"spike": 1, "2 frames": 2, "5 frames": 5, "burst": 8}
 
@@ -25,3 +26,13 @@ def artefact(kind: str, shape: tuple[int, int], rng: np.random.Generator) -> Flo
         frames = values[round(share * shape[0]) :][: _WIDTHS[kind]]
         frames[:] = rng.standard_normal(frames.shape) if kind == "burst" else 1
     return values
+
+
+def shared_swings(kind: str, n_frames: int, rng: np.random.Generator) -> Floats:
+    """Frames x 1: the factor by which one of `ENVELOPES` multiplies every series."""
+    sd = np.linspace(1, 2.5 if kind == "rise" else 1, n_frames)
+    if kind == "spikes":
+        sd[rng.choice(n_frames, n_frames // 20, replace=False)] = 3
+    if kind == "bursts":
+        sd[rng.choice(n_frames - 4, (3, 1)) + np.arange(5)] = 3
+    return sd[:, None]

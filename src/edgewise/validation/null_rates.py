@@ -19,7 +19,7 @@ def null_rates(cleaned: Sequence[Floats], method: str, denoiser: Denoiser | None
 
     Returns the false positives in percent at p < 0.05 and as multiples of nominal at 0.001 and 0.00001;
     the mean edf; and the power in percent at p < 0.05 where one subject's series is mixed into another's
-    to a correlation of `PLANTED_R`.
+    to a correlation of `PLANTED_R`, and what it would be without κ.
     """
     series = standardise(np.hstack(cleaned))
     subject = np.repeat(np.arange(len(cleaned)), [part.shape[1] for part in cleaned])
@@ -33,10 +33,13 @@ def null_rates(cleaned: Sequence[Floats], method: str, denoiser: Denoiser | None
     }
 
     half = len(subject) // 2
-    power: list[bool] = []
+    plain, found = estimator.for_surrogates(), []
     for columns in np.array_split(np.arange(half), -(-half // 24)):
         x = series[:, columns]
         y = standardise(PLANTED_R * x + np.sqrt(1 - PLANTED_R**2) * series[:, columns + half])
-        planted = estimator.compare(x.T @ y, estimator.describe(x), estimator.describe(y))
-        power.extend(np.diag(planted.p) < 0.05)
-    return {**rates, "edf": float(np.nanmean(null.edf[unrelated])), "power": 100 * float(np.mean(power))}
+        planted = x.T @ y, estimator.describe(x), estimator.describe(y)
+        tests = {test: test.compare(*planted).p for test in {estimator, plain}}
+        found.append([np.diag(tests[test]) < 0.05 for test in (estimator, plain)])
+    power, unwidened = 100 * np.hstack(found).mean(axis=1)
+    edf = float(np.nanmean(null.edf[unrelated]))
+    return {**rates, "edf": edf, "power": power, "power_without_kappa": unwidened}

@@ -12,6 +12,7 @@ from edgewise.errors import TooLittleDataError
 from edgewise.stats.arrays import Floats, Ints, Seed, standardise, varies
 from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.dynamic.curves import Layout, fisher_z
+from edgewise.stats.dynamic.envelope import Envelope, shared_envelope
 from edgewise.stats.dynamic.mlpb import mlpb_replicates, quantile_band
 from edgewise.stats.dynamic.null_model import NullModel
 from edgewise.stats.dynamic.sieve import Spread, null_spread
@@ -78,6 +79,7 @@ def dynamic_connectivity(
     confidence_level: float = 0.95,
     frame_weights: ArrayLike | None = None,
     n_threads: int = 1,
+    volatility: bool = False,
 ) -> DynamicConnectivity:
     """Sliding-window correlations between the columns of `x`, with confidence bands.
 
@@ -107,6 +109,8 @@ def dynamic_connectivity(
         Each window then stretches until its weights sum to `window`.
     n_threads : int
         Threads to use.
+    volatility : bool
+        Give the replicates of "sieve" the swings of variance that all the columns of `x` share.
 
     Returns
     -------
@@ -163,7 +167,9 @@ def dynamic_connectivity(
     if method == "mlpb":
         job.fill_quantile_bands(timeline, n_boot, int(generator.integers(2**63)))
     elif method == "sieve":
-        model = NullModel(series, timeline, denoiser.matrix if denoiser else None, n_boot, generator)
+        envelope = shared_envelope(values, timeline, denoiser) if volatility else Envelope.flat(len(series))
+        operator = denoiser.matrix if denoiser else None
+        model = NullModel(series, timeline, operator, n_boot, generator, envelope)
         job.fill_normal_bands(
             null_spread(series, job.ends, model, layout.thinned, confidence_level, n_threads)
         )

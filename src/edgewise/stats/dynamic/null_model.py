@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.dynamic.envelope import Envelope
 from edgewise.stats.edges.spectrum_model import RunSpectra
 from edgewise.stats.timeline import Timeline
 
@@ -20,6 +21,7 @@ class NullModel:
     ----------
     series : cleaned kept frames x series, with mean 0 and variance 1.
     operator : the denoiser's matrix, or None.
+    envelope : the variance that the series share at each frame. Replicates swing with it, at the same times.
     """
 
     def __init__(
@@ -29,8 +31,11 @@ class NullModel:
         operator: Floats | None,
         n_boot: int,
         rng: np.random.Generator,
+        envelope: Envelope,
     ) -> None:
         self.n_boot = n_boot
+        self._sd = np.sqrt(envelope.variance, dtype=np.float32)[:, None]
+        series = series * envelope.calming[:, None]
         self._series = np.ascontiguousarray(series.T, dtype=np.float32)
         self._runs = []
         for rows in timeline.kept_runs:
@@ -54,6 +59,7 @@ class NullModel:
                 spectrum *= gains[column]
                 raw = fft.irfft(spectrum, drawn.shape[1], overwrite_x=True).take(times, axis=1).T
                 result[rows, some] = raw - raw.mean(axis=0) if operator is None else operator @ raw
+        result *= self._sd
         return result
 
 

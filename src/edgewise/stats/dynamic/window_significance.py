@@ -10,6 +10,7 @@ from edgewise.stats.arrays import Floats, Ints, standardise, varies
 from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.dynamic.connectivity import checked_pairs
 from edgewise.stats.dynamic.df_windows import DfWindows
+from edgewise.stats.dynamic.envelope import Envelope, shared_envelope
 from edgewise.stats.edges.correlation import LARGEST_R, kept_frames
 
 
@@ -21,7 +22,7 @@ class WindowTest:
     ----------
     pairs : K x 2, columns of the input.
     r : the window's Pearson correlation, not smoothed.
-    df : the smaller df of the two series.
+    df : the smaller df of the two series, over the window's κ.
     p : two-sided, not adjusted; NaN where `df` is 3 or less.
     """
 
@@ -38,6 +39,7 @@ def window_test(
     pairs: ArrayLike | None = None,
     denoiser: Denoiser | None = None,
     which: slice = slice(None),
+    volatility: bool = False,
 ) -> WindowTest:
     """Test each window's correlations by Z = atanh(r) sqrt(df - 3).
 
@@ -47,6 +49,8 @@ def window_test(
     equalised : what `df_windows` returned.
     pairs : K x 2 columns to correlate. All pairs i < j by default.
     which : the windows to test. All by default.
+    volatility : divide a window's df by its κ = mean(s²) / mean(s)², where s is the variance that all the
+        series share at each frame.
 
     References
     ----------
@@ -60,10 +64,15 @@ def window_test(
     windows = equalised.windows
     starts, stops = np.searchsorted(timeline.times, [windows.start[which], windows.stop[which]])
     r = np.full((len(starts), len(chosen)), np.nan)
+    envelope = shared_envelope(values, timeline, denoiser) if volatility else Envelope.flat(len(values))
+    kappa = np.ones((len(starts), 1))
     for row in np.flatnonzero(windows.usable[which]):
         inside = values[starts[row] : stops[row]]
+        shared = envelope.variance[starts[row] : stops[row]]
+        kappa[row] = np.mean(shared**2) / np.mean(shared) ** 2
         unit = standardise(np.where(varies(inside), inside, np.nan))
         r[row] = np.clip((unit.T @ unit)[first, second], -LARGEST_R, LARGEST_R)
     df = np.where(np.isnan(r), np.nan, np.minimum(equalised.df[which, first], equalised.df[which, second]))
+    df /= kappa
     z = np.arctanh(r) * np.sqrt(np.where(df > 3, df - 3, np.nan))
     return WindowTest(chosen, r, df, 2 * special.ndtr(-abs(z)))

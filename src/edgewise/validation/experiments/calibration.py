@@ -58,7 +58,8 @@ def _grid(data: Path | None, conditions: Conditions) -> Finding:
         f"Calibration after denoising: {'HCP' if data else 'simulated'} series",
         f"{source} Each cell pools several draws of confounds and series; draws with under {MIN_DOF} degrees "
         f"of freedom are refused. {_LEGEND} The target for calibrated is 4 to 6% and at most 1.5 times. "
-        "se is the standard error of its percent_05 over draws.",
+        "se is the standard error of its percent_05 over draws, and kappa_costs the points of power that "
+        "it gives up to allow for shared variance.",
         table,
         _figure(table),
     )
@@ -74,7 +75,8 @@ def _cell_row(cell: Cell, material: Material, rng: np.random.Generator, quick: b
             raw = material.subjects(cell, n_subjects, 6 if quick else 300 // n_subjects, rng)
             cleaned = np.hsplit(denoiser.apply(np.hstack(raw)), len(raw))
             rates = {method: null_rates(cleaned, method, denoiser) for method in _STYLES}
-            draws.append({"dof": denoiser.budget.remaining, **_side_by_side(rates)})
+            cost = rates["calibrated"]["power_without_kappa"] - rates["calibrated"]["power"]
+            draws.append({"dof": denoiser.budget.remaining, **_side_by_side(rates), "kappa_costs": cost})
     row: dict[str, object] = {
         "tr": cell.tr,
         "band": "band-pass" if cell.low_pass else "high-pass",
