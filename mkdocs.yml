@@ -26,6 +26,7 @@ nav:
       - methods/wavelets.md
       - methods/denoising.md
       - methods/edges.md
+      - methods/partial.md
       - methods/estimators.md
       - methods/multiplicity.md
       - methods/graphs.md
@@ -37,6 +38,7 @@ nav:
       - methods/group.md
   - Validation:
       - validation/calibration.md
+      - validation/one-run.md
       - validation/wavelets.md
       - validation/estimators.md
       - validation/multiplicity.md
