@@ -17,13 +17,6 @@ def _dummy_scans(word: str) -> float | None:
 class Denoising:
     """Denoising"""
 
-    mode: str | None = option(
-        None,
-        "Start from the regressors, band, padding and thresholds of one of XCP-D's modes. Other flags "
-        "override them.",
-        choices=tuple(PRESETS["mode"]),
-        shapes=Shapes.FILES,  # The options that it sets speak for themselves.
-    )
     nuisance_regressors: str = option(
         "simple",
         "Confounds to regress out: simple (24 motion, white matter, CSF), simple_gsr, 24P, 27P, 36P, patel, "
@@ -70,6 +63,13 @@ class Denoising:
         Number(float),
         metavar="SECONDS",
         shapes=Shapes.FILES,
+    )
+    mode: str | None = option(
+        None,
+        "Start from the regressors, band, padding and thresholds of one of XCP-D's modes. Other flags "
+        "override them.",
+        choices=tuple(PRESETS["mode"]),
+        shapes=Shapes.FILES,  # The options that it sets speak for themselves.
     )
 
     def __post_init__(self) -> None:
