@@ -1,5 +1,6 @@
 """Reruns, kills, full disks and crowds lose nothing and leave nothing stale."""
 
+import gzip
 import json
 import os
 import resource
@@ -7,10 +8,15 @@ import shutil
 import signal
 import time
 import zipfile
+from contextlib import ExitStack
+from unittest.mock import patch
 
 import pytest
 
 from edgewise.interfaces.step import Step
+from edgewise.io.atlases import lookup
+from edgewise.io.images import bold, read_ahead
+from edgewise.io.tables import confounds
 from tests.study import Study, contents, one, results, simulated_run, status, write_run
 
 # Dies at the given rename of a finished file into place, which leaves that file's partial copy behind.
@@ -81,6 +87,48 @@ def test_a_work_folder_never_serves_results_of_edited_inputs(study, out, tmp_pat
     study.run(out, "-w", tmp_path / "work")
     study.run(tmp_path / "fresh")
     assert contents(out) == contents(tmp_path / "fresh")
+
+
+@pytest.mark.parametrize("level", ["participant", "group"])
+def test_a_work_folder_of_another_version_is_rebuilt_without_opening_its_pickles(
+    tmp_path, out, steps, monkeypatch, level
+):
+    study, work = Study.write(tmp_path, ["sub-01_task-rest", "sub-02_task-rest"]), tmp_path / "work"
+    quick = ("--dynamic", "none", "--participant-label", "01") if level == "participant" else ("--n-perm", 20)
+    if level == "group":
+        study.run(out, "--dynamic", "none")
+    with monkeypatch.context() as older:
+        start = Step.__init__
+        older.setattr(Step, "__init__", lambda self, **inputs: start(self, version="0.0.1", **inputs))
+        steps.clear()
+        assert study.run(out, "-w", work, *quick, level=level) == 0
+    expected, all_steps = results(out), sorted(steps)
+    gone = b"cedgewise.io.cohorts\nCohort\n."
+    for path in work.rglob("*.pickle"):
+        if path.parent.name != "planned":
+            path.write_bytes(gone)
+    for path in work.rglob("*.pklz"):
+        if (path.parent / "staged.json").exists():
+            path.write_bytes(gzip.compress(gone))
+    shutil.rmtree(out / ("group" if level == "group" else "sub-01"))
+    steps.clear()
+    assert study.run(out, "-w", work, *quick, level=level) == 0
+    assert (results(out), sorted(steps)) == (expected, all_steps)
+
+
+def test_atlas_seeds_confounds_and_image_are_each_read_once(study, out):
+    spied = [
+        (lookup, "_read"),
+        (confounds, "ConfoundTable"),
+        (read_ahead, "read_masked"),
+        (bold, "read_masked"),
+    ]
+    with ExitStack() as stack:
+        spies = [stack.enter_context(patch.object(*at, wraps=getattr(*at))) for at in spied]
+        assert study.run(out, "--seeds", "a1", "--dynamic", "none", "--nprocs", 2) == 0
+    atlas, table, ahead, late = (spy.call_count for spy in spies)
+    assert (atlas, table, ahead + late) == (2, 1, 1)  # the atlas: once as such, and once for its seed
+    assert ahead or len(os.sched_getaffinity(0)) == 1
 
 
 def test_other_settings_leave_no_stale_file_and_a_further_method_keeps_the_first(study, out, tmp_path):

@@ -16,9 +16,9 @@ def test_each_option_that_a_run_records_declares_what_it_shapes():
     assert [name for name in DEFAULTS.of_results() if not options[name].shapes] == []
 
 
-@pytest.mark.parametrize("from_xcpd", [False, True])
-def test_a_status_from_before_an_option_reads_as_made_with_its_default(from_xcpd, tmp_path):
-    today = plain(DEFAULTS.of_results(from_xcpd)) | {"alpha": 0.01}
+@pytest.mark.parametrize("denoised_by", [None, "XCP-D"])
+def test_a_status_from_before_an_option_reads_as_made_with_its_default(denoised_by, tmp_path):
+    today = plain(DEFAULTS.of_results(denoised_by)) | {"alpha": 0.01}
     older = {name: value for name, value in today.items() if name not in ("corrections", "bpf_padding")}
     status = RunStatus("sub-01", {"sub": "01"}, "done", settings=older)
     status.write(tmp_path)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from edgewise.errors import EdgewiseError, TooLittleDataError
 from edgewise.io.derivatives.publish import finished
 from edgewise.io.images.nifti import open_nifti
+from edgewise.planning.run.job import Job
+from edgewise.planning.run.job_list import join_jobs
 from edgewise.planning.run.plan import budget_without_image, plan_run
-from edgewise.runner.job import Job
-from edgewise.runner.job_list import join_jobs
 
 
 def dry_run(jobs: Sequence[Job]) -> int:
@@ -33,7 +33,7 @@ def _foretell(job: Job) -> float | None:
     try:
         if job.error:
             raise job.error
-        for image in () if run.series else filter(None, (run.bold, run.mask)):
+        for image in () if job.denoised_by else filter(None, (run.bold, run.mask)):
             open_nifti(image).check_length()
         plan = plan_run(run, settings.denoising, settings.wavelets)
     except TooLittleDataError as error:

@@ -17,9 +17,10 @@ from edgewise.io.atomic import writing
 from edgewise.io.derivatives.description import check_output, describe_dataset
 from edgewise.io.derivatives.publish import withdraw
 from edgewise.io.derivatives.status import read_statuses
+from edgewise.planning.run.job import Job
+from edgewise.planning.run.job_list import discover, join_jobs, run_jobs
 from edgewise.runner.footprint import megabytes
-from edgewise.runner.job import Job, Outcome, record_failure, run_job
-from edgewise.runner.job_list import discover, join_jobs, run_jobs
+from edgewise.runner.job import Outcome, record_failure, run_job
 from edgewise.runner.pool import Pool
 from edgewise.settings import Settings
 from edgewise.settings.running import Running

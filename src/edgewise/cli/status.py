@@ -12,7 +12,7 @@ from edgewise.io.derivatives.names import subject_page
 from edgewise.settings import Settings
 
 if TYPE_CHECKING:
-    from edgewise.runner.job import Job
+    from edgewise.planning.run.job import Job
 
 HELP = """usage: edgewise-status FMRI_DIR OUTPUT_DIR [options]
 
@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _runs_by_subject(settings: Settings) -> dict[str, list[tuple[str, str]]]:
     from edgewise.io.derivatives.description import check_output
-    from edgewise.runner.job_list import discover, join_jobs, run_jobs
+    from edgewise.planning.run.job_list import discover, join_jobs, run_jobs
 
     found = discover(settings)
     check_output(settings.output_dir, found.root)

@@ -1,6 +1,7 @@
 """The base of every node."""
 
 import contextlib
+import hashlib
 import pickle
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 from nipype import config
 from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, TraitedSpec, traits
 
+from edgewise._version import __version__
+from edgewise.io.atomic import atomic_path
 from edgewise.io.derivatives.stage import Provenance, Stage
 
 FAILURE_FILE = "failure.pickle"
@@ -18,6 +21,8 @@ config.set("execution", "check_version", False)
 
 class StepInputs(BaseInterfaceInputSpec):
     provenance = traits.Instance(Provenance, mandatory=True, desc="names and sources of the files written")
+    # Hashed, so that a work folder never serves another version's results, or pickles of its classes.
+    version = traits.Str(__version__, usedefault=True)
 
 
 class StepOutputs(TraitedSpec):
@@ -58,6 +63,20 @@ class Step(SimpleInterface):
             pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
         self._results["staged"] = str(stage.close())
         return runtime
+
+
+def hand_over(value: Any, folder: Path) -> str:
+    """A file from which a node can `load` what planning resolved, as it does an earlier node's result.
+
+    nipype would copy, hash and compress a large input many times. An unchanged value keeps its file, and so
+    the node's cached result.
+    """
+    content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    path = folder / "planned" / f"{hashlib.sha256(content).hexdigest()[:16]}.pickle"
+    if not path.is_file():
+        with atomic_path(path) as partial:
+            partial.write_bytes(content)
+    return str(path)
 
 
 def load(result: str) -> Any:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from edgewise.errors import EdgewiseError
 from edgewise.io.images.bold import read_header
 from edgewise.io.images.nifti import open_nifti
-from edgewise.runner.job import Job
+from edgewise.planning.run.job import Job
 
 _LIBRARIES_MB = 450
 _FRAME_MATRICES, _REGION_MATRICES = 12, 25  # float64 squares alive at the peak
@@ -17,7 +17,7 @@ def megabytes(job: Job) -> float:
     size = 8.0 * _REGION_MATRICES * n_regions**2
     with suppress(EdgewiseError):
         run = job.runs[0]
-        if not (job.error or run.series):
+        if not (job.error or job.denoised_by):
             header = read_header(run.bold)
             size += 8 * _FRAME_MATRICES * (header.n_frames * len(job.runs)) ** 2
             if len(job.runs) == 1:

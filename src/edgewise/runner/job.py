@@ -10,55 +10,16 @@ from typing import TYPE_CHECKING
 
 from edgewise._version import __version__
 from edgewise.errors import EdgewiseError, OutputError, TooLittleDataError
-from edgewise.io.atlases.choice import AtlasChoice
 from edgewise.io.atomic import exclusive
 from edgewise.io.derivatives.names import workflow_graph
 from edgewise.io.derivatives.publish import announce, finished, publish
 from edgewise.io.derivatives.status import RunStatus
-from edgewise.io.derivatives.writers import plain
-from edgewise.io.images.read_ahead import reading_ahead
-from edgewise.io.inputs.run import Run
-from edgewise.io.tables.confounds import read_confounds
-from edgewise.runner.identity import inputs_digest
-from edgewise.settings import Settings
+from edgewise.io.images.read_ahead import Reading, reading_ahead
+from edgewise.planning.run.job import Job
 
 # The workflows take seconds to import. A finished run is spared that, and reading ahead hides it.
 if TYPE_CHECKING:
     from nipype import Workflow
-
-JOINED_OVER = ("run", "dir")
-
-
-@dataclass(frozen=True)
-class Job:
-    """One run, or several to be joined. `error` is what already rules it out."""
-
-    runs: tuple[Run, ...]
-    atlases: tuple[AtlasChoice, ...]
-    settings: Settings
-    error: EdgewiseError | None = None
-
-    @property
-    def entities(self) -> dict[str, str]:
-        joined = len(self.runs) > 1
-        return {key: label for key, label in self.runs[0].entities if not (joined and key in JOINED_OVER)}
-
-    @property
-    def source(self) -> str:
-        return replace(self.runs[0], entities=tuple(self.entities.items())).source
-
-    def status(self) -> RunStatus:
-        """What its status file says once it is done, without the files."""
-        return RunStatus(
-            self.source,
-            self.entities,
-            "done",
-            settings=plain(self.settings.of_results(from_xcpd=bool(self.runs[0].series))),
-            atlases={atlas.label: atlas.identity for atlas in self.atlases},
-            inputs="+".join(inputs_digest(run, self.settings)[:16] for run in self.runs),
-            combined=[run.source for run in self.runs] if len(self.runs) > 1 else [],
-            version=__version__,
-        )
 
 
 @dataclass(frozen=True)
@@ -76,20 +37,20 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
     wanted, output_dir = job.status(), job.settings.output_dir
     if job.error:
         return record_failure(wanted, job.error, output_dir)
-    # The inputs and the version are in the folder's name, since nipype hashes neither.
+    # nipype does not hash the inputs, and two versions at work must not share a folder.
     folder = work_dir / f"{job.source}_{wanted.inputs[:8]}{wanted.inputs[-8:]}_{__version__}"
     try:
         if job.settings.running.write_graph:
             from edgewise.runner.engine import write_graph
 
-            write_graph(_workflow(job, n_threads), folder, output_dir / workflow_graph(job.source))
+            write_graph(_workflow(job, folder, n_threads), folder, output_dir / workflow_graph(job.source))
         if earlier := finished(wanted, output_dir):
             return Outcome(earlier, reused=True)
-        with exclusive(folder), _reading(job, n_threads):
+        with exclusive(folder), _reading(job, n_threads) as reading:
             from edgewise.runner.engine import execute
 
             announce(wanted, output_dir)
-            staged = execute(_workflow(job, n_threads), folder, job.settings.running)
+            staged = execute(_workflow(job, folder, n_threads, reading), folder, job.settings.running)
             return Outcome(publish(wanted, staged, output_dir))
     except Exception as error:
         return record_failure(wanted, error, output_dir)
@@ -114,19 +75,20 @@ def record_failure(wanted: RunStatus, error: Exception, output_dir: Path) -> Out
     return Outcome(status, error.exit_code, details="" if skipped else details)
 
 
-def _reading(job: Job, n_threads: int) -> AbstractContextManager[None]:
+def _reading(job: Job, n_threads: int) -> AbstractContextManager[Reading | None]:
     """Read ahead where a CPU is spare, and where this process is sure to need the image."""
     run, running = job.runs[0], job.settings.running
     inflates = len(job.runs) == 1 and run.mask and run.bold.suffix == ".gz"
-    if inflates and run.confounds and n_threads > 1 and not (running.work_dir or running.use_plugin):
-        return reading_ahead(run, read_confounds(run.confounds, job.settings.denoising).kept)
+    if inflates and n_threads > 1 and not (running.work_dir or running.use_plugin):
+        return reading_ahead(run)
     return nullcontext()
 
 
-def _workflow(job: Job, n_threads: int) -> "Workflow":
-    from edgewise.workflows.participant import init_joined_wf, init_run_wf, init_xcpd_wf
+def _workflow(job: Job, folder: Path, n_threads: int, reading: Reading | None = None) -> "Workflow":
+    from edgewise.workflows.participant import init_cleaned_wf, init_joined_wf, init_run_wf
 
     if len(job.runs) > 1:
-        return init_joined_wf(job.source, job.runs, job.atlases, job.settings, n_threads)
-    init = init_xcpd_wf if job.runs[0].series else init_run_wf
-    return init(job.runs[0], job.atlases, job.settings, n_threads)
+        return init_joined_wf(job, n_threads)
+    return (
+        init_cleaned_wf(job, n_threads) if job.denoised_by else init_run_wf(job, folder, n_threads, reading)
+    )

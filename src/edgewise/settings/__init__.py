@@ -46,12 +46,16 @@ class Settings:
     running: Running = field(default_factory=Running)
     notes: tuple[str, ...] = ()  # on how the command line was understood
 
-    def of_results(self, from_xcpd: bool = False) -> dict[str, Any]:
-        """The settings that shape a run's results, by option name."""
-        others = ("selection", "joining", "group", "running", *(VOXEL_SECTIONS if from_xcpd else ()))
+    def of_results(self, denoised_by: str | None = None) -> dict[str, Any]:
+        """The settings that shape a run's results, by option name.
+
+        `denoised_by` is the program that has already cleaned the run, if any.
+        """
+        others = ("selection", "joining", "group", "running", *(VOXEL_SECTIONS if denoised_by else ()))
         sections = (asdict(getattr(self, name)) for name in SECTIONS if name not in others)
         values = {name: value for section in sections for name, value in section.items()}
-        return values | ({"denoised_by": "XCP-D", "min_time": self.denoising.min_time} if from_xcpd else {})
+        cleaned = {"denoised_by": denoised_by, "min_time": self.denoising.min_time}
+        return values | (cleaned if denoised_by else {})
 
 
 SECTIONS: dict[str, Any] = {

@@ -19,7 +19,7 @@ def filled(recorded: Mapping[str, Any], sections: Iterable[str] = ()) -> dict[st
     They are those of `sections`, or else those that a run's status holds.
     """
     names = [item.name for section in sections for item in fields(SECTIONS[section])]
-    names = names or _of_runs("denoised_by" in recorded)
+    names = names or _of_runs(recorded.get("denoised_by"))
     return dict(recorded) | {name: _formerly(name) for name in names if name not in recorded}
 
 
@@ -36,8 +36,8 @@ def shaping(recorded: Mapping[str, Any], read: Shapes, method: str | None = None
 
 
 @cache
-def _of_runs(from_xcpd: bool) -> list[str]:
-    return [name for name in Settings(Path(), Path()).of_results(from_xcpd) if name in _FIELDS]
+def _of_runs(denoised_by: str | None) -> list[str]:
+    return [name for name in Settings(Path(), Path()).of_results(denoised_by) if name in _FIELDS]
 
 
 def _option(name: str) -> Option:

@@ -1,13 +1,16 @@
 """The part of a graph that follows one atlas's cleaned series, wherever they came from."""
 
 from dataclasses import replace
+from typing import Any
 
 from nipype import Node, Workflow
 
-from edgewise.interfaces.run.connectivity import Connectivity, Pearson
+from edgewise.interfaces.run.connectivity import Connectivity, EdgeValues
 from edgewise.interfaces.run.dynamic.bands import DynamicBands
 from edgewise.interfaces.run.dynamic.significance import DynamicTests
 from edgewise.interfaces.run.graphs import ThresholdGraphs
+from edgewise.interfaces.run.measures import measures_of
+from edgewise.interfaces.run.measures.measure import Measure
 from edgewise.interfaces.run.multiplicity import Correction
 from edgewise.interfaces.run.series_tables import SeriesTables
 from edgewise.io.atlases.choice import AtlasChoice
@@ -33,24 +36,51 @@ def node_prefix(atlas: AtlasChoice) -> str:
     return f"{atlas.label.replace('+', '_')}_{atlas.identity[:6]}"
 
 
-def add_connectome(
+def add_connectomes(
     workflow: Workflow,
     cleaned: Node,
+    plans: list[Node],
     atlas: AtlasChoice,
     provenance: Provenance,
     settings: Settings,
     n_threads: int,
 ) -> list[Node]:
-    """Add r, each method's test and corrections, and graphs. Returns the nodes that stage matrices."""
+    """Add the series' tables, and each measure's connectome. Returns the nodes that stage matrices."""
     prefix = node_prefix(atlas)
     series = add_step(workflow, f"{prefix}_tables", SeriesTables, provenance, series=cleaned)
-    matrices = [add_step(workflow, f"{prefix}_pearson", Pearson, provenance, series=series)]
-    for method in settings.methods.methods:
+    return [
+        node
+        for measure in measures_of(settings)
+        for node in add_measure(workflow, prefix, measure, series, plans, provenance, settings, n_threads)
+    ]
+
+
+def add_measure(
+    workflow: Workflow,
+    prefix: str,
+    measure: Measure,
+    regions: Node,
+    plans: list[Node],
+    provenance: Provenance,
+    settings: Settings,
+    n_threads: int,
+) -> list[Node]:
+    """Add a measure's values, and each method's test, corrections and graphs. Returns all but the graphs."""
+    prefix, provenance = f"{prefix}_{measure.name}", provenance.shaped_by(*measure.shaped_by())
+    given = {"series": regions, "measure": measure, "plans": plans if measure.needs_plans else None}
+    series = add_step(workflow, prefix, EdgeValues, provenance, **given)
+    matrices = [series]
+    for method in measure.methods(settings.methods.methods):
         methods = replace(settings.methods, methods=(method,))
         tested = provenance.shaped_by(methods)
         corrected = tested.shaped_by(settings.multiplicity)
-        scales = list(settings.wavelets.wavelet_scales)
-        shared = {"series": series, "method": method, "methods": methods, "wavelet_scales": scales}
+        shared: dict[str, Any] = {
+            "series": series,
+            "measure": measure,
+            "method": method,
+            "methods": methods,
+            "wavelet_scales": list(settings.wavelets.wavelet_scales),
+        }
         test = add_step(workflow, f"{prefix}_{method}_connectivity", Connectivity, tested, **shared)
         adjusted = add_step(
             workflow,
@@ -63,7 +93,7 @@ def add_connectome(
             **shared,
         )
         matrices += [test, adjusted]
-        if settings.graphs.enabled:
+        if measure.has_graphs and settings.graphs.enabled:
             add_step(
                 workflow,
                 f"{prefix}_{method}_graphs",
@@ -72,7 +102,7 @@ def add_connectome(
                 test=test,
                 adjusted=adjusted,
                 series=series,
-                method=method,
+                method=measure.desc(method),
                 multiplicity=settings.multiplicity,
                 graphs=settings.graphs,
             )

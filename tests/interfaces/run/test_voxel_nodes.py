@@ -19,6 +19,7 @@ from edgewise.interfaces.run.maps.series_images import SeriesImages
 from edgewise.interfaces.run.models import Plan, RegionSeries
 from edgewise.interfaces.run.scale_connectomes import ScaleConnectomes
 from edgewise.interfaces.step import load
+from edgewise.io.atlases.seeds import seeds_of
 from edgewise.io.derivatives.readers import read_matrix
 from edgewise.io.derivatives.stage import Provenance, Staged
 from edgewise.io.inputs.run import Confounds, Run
@@ -79,10 +80,11 @@ class Study:
             run=self.run,
             voxels=self.voxels,
             plan=self.plan,
-            maps=Maps(seeds=seeds, **maps),
+            seeds=self.pickle(seeds_of(self.run, Maps(seeds=seeds, **maps), Regions())),
+            smoothing=maps.get("smoothing", 0),
             methods=Methods(methods=methods),
             multiplicity=Multiplicity(corrections=corrections, n_boot=99),
-            regions=Regions(),
+            min_coverage=0.5,
             wavelet_scales=list(scales),
         )[1:]
 

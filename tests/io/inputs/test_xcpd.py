@@ -12,7 +12,7 @@ from tests.xcpd_dataset import ATLAS, autoregressive, write_xcpd_run
 
 def only_run(root):
     found = find_runs(root, Selection())
-    assert found.is_xcpd
+    assert {run.layout for run in found.runs} == {"xcpd"}
     (run,) = found.runs
     return run
 

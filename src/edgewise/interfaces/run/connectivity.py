@@ -1,52 +1,43 @@
-"""The nodes that correlate regions, and test the correlations."""
+"""The nodes that give an atlas's edges their values by one measure, and test them."""
 
 from typing import Any
 
 from nipype.interfaces.base import File, traits
 
+from edgewise.interfaces.run.measures.measure import EdgeTest, Measure
 from edgewise.interfaces.run.models import RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
-from edgewise.io.derivatives.names import FISHER_Z, relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings.inference import Methods
-from edgewise.stats.edges.correlation import CorrelationTest, correlation_test
 from edgewise.stats.wavelets.df import df_in_use
 
-_STATISTICS = {
-    "variance": ("variance of Fisher's z", "The variance of Fisher's z, for intervals and the group level."),
-    "edf": ("effective frames", "The number of independent frames that would give the same test."),
-    "z": ("Z statistic", "The signed normal statistic of the test that two regions are independent."),
-    "p": ("p-value", "The two-sided p-value, not corrected for the number of edges."),
-}
 
-
-class PearsonInputs(StepInputs):
+class MeasureInputs(StepInputs):
     series = File(exists=True, mandatory=True, desc="RegionSeries")
+    measure = traits.Instance(Measure, mandatory=True)
 
 
-class Pearson(Step):
-    """Stages the matrices that no method changes, and returns them by their `stat` entity."""
-
-    input_spec = PearsonInputs
-
-    def compute(self, stage: Stage) -> dict[str, Any]:
-        series: RegionSeries = load(self.inputs.series)
-        test = correlation_test(series.cleaned, "naive")
-        description = "Pearson's correlation of the cleaned series, without shrinkage."
-        stage.matrix(
-            relmat("pearsoncorrelation"),
-            test.r,
-            series.names,
-            "Pearson correlation",
-            description,
-            ValidDiagonal=True,
-        )
-        stage.matrix(FISHER_Z, test.fisher_z, series.names, "Fisher's z", "atanh of Pearson's r.")
-        return {"pearsoncorrelation": test.r, "fisherz": test.fisher_z}
+class EdgeValuesInputs(MeasureInputs):
+    plans = traits.List(File(exists=True), usedefault=True, desc="a Plan, or one for each joined run")
 
 
-class MethodInputs(StepInputs):
-    series = File(exists=True, mandatory=True, desc="RegionSeries")
+class EdgeValues(Step):
+    """Stages the matrices that no method changes. Returns the series that are measured.
+
+    Where there are none it returns None, and the measure's later nodes do nothing.
+    """
+
+    input_spec = EdgeValuesInputs
+
+    def compute(self, stage: Stage) -> RegionSeries | None:
+        measure: Measure = self.inputs.measure
+        series = measure.prepare(load(self.inputs.series), [load(plan) for plan in self.inputs.plans], stage)
+        if series is not None:
+            measure.stage_values(series, stage)
+        return series
+
+
+class MethodInputs(MeasureInputs):
     method = traits.Str(mandatory=True)
     methods = traits.Instance(Methods, mandatory=True)
     wavelet_scales = traits.List(traits.Int, usedefault=True)
@@ -63,14 +54,16 @@ def method_arguments(series: RegionSeries, inputs: MethodInputs) -> dict[str, An
 
 
 class Connectivity(Step):
-    """Returns one method's `CorrelationTest`, and stages its matrices."""
+    """Returns one method's test of the measure, and stages its matrices."""
 
     input_spec = MethodInputs
 
-    def compute(self, stage: Stage) -> CorrelationTest:
-        series: RegionSeries = load(self.inputs.series)
-        method = self.inputs.method
-        test = correlation_test(series.cleaned, method, **method_arguments(series, self.inputs))
-        for name, words in _STATISTICS.items():
-            stage.matrix(relmat(name, method), getattr(test, name), series.names, *words, Method=method)
+    def compute(self, stage: Stage) -> EdgeTest | None:
+        series: RegionSeries | None = load(self.inputs.series)
+        if series is None:
+            return None
+        measure, method = self.inputs.measure, self.inputs.method
+        test = measure.test(series, method, **method_arguments(series, self.inputs))
+        for name, words in measure.statistics.items():
+            stage.matrix(measure.tail(name, method), getattr(test, name), series.names, *words, Method=method)
         return test

@@ -10,7 +10,8 @@ from edgewise.interfaces.run.models import Voxels
 from edgewise.interfaces.step import Step, StepInputs
 from edgewise.io.derivatives.names import DF_MAP
 from edgewise.io.derivatives.stage import Stage
-from edgewise.io.images.read_ahead import take_bold
+from edgewise.io.images.bold import read_bold
+from edgewise.io.images.read_ahead import Reading
 from edgewise.io.inputs.run import Run
 from edgewise.settings.wavelets import Wavelets
 from edgewise.stats.arrays import Bools, Floats
@@ -29,6 +30,7 @@ class DespikeInputs(StepInputs):
     dummy_scans = traits.Int(0, usedefault=True)
     settings = traits.Instance(Wavelets, mandatory=True)
     keep_lost = traits.Bool(False, usedefault=True, desc="also save which coefficients each voxel lost")
+    reading = traits.Instance(Reading, nohash=True, desc="the run's image, if it is already being read")
     n_threads = traits.Int(1, usedefault=True, nohash=True)
 
 
@@ -41,7 +43,8 @@ class Despike(Step):
         kept = np.array(self.inputs.kept, dtype=bool)
         if self.inputs.settings.despike != "none":
             despike(np.eye(64, dtype=np.float32))  # loads the kernels, while the image may still be inflating
-        values, grid = take_bold(self.inputs.run, kept)
+        reading = self.inputs.reading
+        values, grid = read_bold(self.inputs.run, kept, reading.take() if reading else None)
         sample = np.linspace(0, grid.n_voxels - 1, min(_SAMPLE, grid.n_voxels)).astype(int)
         before = values[:, sample]
         result = self._despike(values, kept)

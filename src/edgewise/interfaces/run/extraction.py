@@ -5,17 +5,14 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.interfaces.run.models import RegionMeans, Voxels
 from edgewise.interfaces.step import Step, StepInputs, load
-from edgewise.io.atlases.choice import atlas_for_run
+from edgewise.io.atlases.model import Atlas
 from edgewise.io.derivatives.stage import Stage
-from edgewise.io.inputs.run import Run
 from edgewise.stats.regions import region_means
 
 
 class ExtractionInputs(StepInputs):
     voxels = File(exists=True, mandatory=True, desc="Voxels")
-    run = traits.Instance(Run, mandatory=True)
-    atlas = traits.Str(mandatory=True, desc="a word of --atlases")
-    datasets = traits.List(traits.Str, usedefault=True)
+    atlas = File(exists=True, mandatory=True, desc="Atlas")
     min_coverage = traits.Float(mandatory=True)
 
 
@@ -26,7 +23,7 @@ class Extraction(Step):
 
     def compute(self, stage: Stage) -> RegionMeans:
         voxels: Voxels = load(self.inputs.voxels)
-        atlas = atlas_for_run(self.inputs.atlas, self.inputs.datasets, self.inputs.run)
+        atlas: Atlas = load(self.inputs.atlas)
         parcels = atlas.on_grid(voxels.grid)
         stage.note(*voxels.grid.notes, *atlas.notes, *parcels.notes)
         raw, df = region_means(voxels.load(), parcels.weights), region_means(voxels.df, parcels.shares)

@@ -16,10 +16,10 @@ from edgewise.stats.graphs.measures import MEASURES, graph_measures
 
 
 class ThresholdGraphsInputs(StepInputs):
-    test = File(exists=True, mandatory=True, desc="a CorrelationTest")
+    test = File(exists=True, mandatory=True, desc="an EdgeTest, with r and z")
     adjusted = File(exists=True, mandatory=True, desc="adjusted p-values by correction")
     series = File(exists=True, mandatory=True, desc="RegionSeries")
-    method = traits.Str(mandatory=True)
+    method = traits.Str(mandatory=True, desc="the `desc` entity of the test's files")
     multiplicity = traits.Instance(Multiplicity, mandatory=True)
     graphs = traits.Instance(graph_settings.Graphs, mandatory=True)
 
@@ -31,9 +31,13 @@ class ThresholdGraphs(Step):
 
     def compute(self, stage: Stage) -> None:
         settings, method, alpha = self.inputs.graphs, self.inputs.method, self.inputs.multiplicity.alpha
+        series: RegionSeries | None = load(self.inputs.series)
+        if series is None:
+            return
+        test, adjusted = load(self.inputs.test), load(self.inputs.adjusted)
         correction = self.inputs.multiplicity.corrections[0]
-        test, p = load(self.inputs.test), load(self.inputs.adjusted)[correction]
-        series: RegionSeries = load(self.inputs.series)
+        correction = correction if correction in adjusted else next(iter(adjusted))
+        p = adjusted[correction]
         growth = grow_graph(test.r, test.z, p, edges=settings.graph_edges)
         measures = [name for name in MEASURES if {name, "all"} & set(settings.graph_measures)]
         facts = {"Correction": correction, "LargestInterpretableDensity": growth.max_density(alpha)}

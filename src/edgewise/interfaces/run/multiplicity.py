@@ -6,17 +6,14 @@ from nipype.interfaces.base import File, traits
 from edgewise.interfaces.run.connectivity import MethodInputs, method_arguments
 from edgewise.interfaces.run.models import RegionSeries
 from edgewise.interfaces.step import Step, load
-from edgewise.io.derivatives.names import relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings.multiplicity import Multiplicity
 from edgewise.stats.arrays import Floats
-from edgewise.stats.edges.correlation import CorrelationTest
 from edgewise.stats.multiplicity.adjust import adjust_p
-from edgewise.stats.multiplicity.maxt import maxt_test
 
 
 class CorrectionInputs(MethodInputs):
-    test = File(exists=True, mandatory=True, desc="CorrelationTest")
+    test = File(exists=True, mandatory=True, desc="EdgeTest")
     multiplicity = traits.Instance(Multiplicity, mandatory=True)
     n_threads = traits.Int(1, usedefault=True, nohash=True)
 
@@ -27,20 +24,19 @@ class Correction(Step):
     input_spec = CorrectionInputs
 
     def compute(self, stage: Stage) -> dict[str, Floats]:
-        series: RegionSeries = load(self.inputs.series)
-        test: CorrelationTest = load(self.inputs.test)
+        series: RegionSeries | None = load(self.inputs.series)
+        if series is None:
+            return {}
+        test, measure = load(self.inputs.test), self.inputs.measure
         settings, method = self.inputs.multiplicity, self.inputs.method
-        adjusted = {
-            name: self._maxt(series) if name == "maxt" else adjust_p(test.p, name)
-            for name in settings.corrections
-        }
+        adjusted = dict(self._adjust(name, test.p, series, stage) for name in settings.corrections)
 
-        def write(statistic: str, values: Floats, measure: str, description: str, correction: str) -> None:
+        def write(statistic: str, values: Floats, title: str, description: str, correction: str) -> None:
             stage.matrix(
-                relmat(statistic, method),
+                measure.tail(statistic, method),
                 values,
                 series.names,
-                measure,
+                title,
                 description,
                 Method=method,
                 Correction=correction,
@@ -50,14 +46,23 @@ class Correction(Step):
 
         for name, p in adjusted.items():
             write(f"p{name}", p, "adjusted p-value", f"The two-sided p-value, adjusted by {name}.", name)
-        first, p = next(iter(adjusted.items()))
-        thresholded = np.where(np.isnan(p), np.nan, np.where(p <= settings.alpha, test.r, 0))
-        description = (
-            f"Pearson's r where the p-value adjusted by {first} is at most {settings.alpha:g}, else 0."
-        )
-        write("thresholded", thresholded, "thresholded Pearson correlation", description, first)
+        if measure.thresholded:
+            (title, symbol), (first, p) = measure.thresholded, next(iter(adjusted.items()))
+            thresholded = np.where(np.isnan(p), np.nan, np.where(p <= settings.alpha, test.r, 0))
+            description = (
+                f"{symbol} where the p-value adjusted by {first} is at most {settings.alpha:g}, else 0."
+            )
+            write("thresholded", thresholded, f"thresholded {title}", description, first)
         return adjusted
 
-    def _maxt(self, series: RegionSeries) -> Floats:
-        arguments = method_arguments(series, self.inputs) | self.inputs.multiplicity.maxt_options()
-        return maxt_test(series.cleaned, self.inputs.method, n_threads=self.inputs.n_threads, **arguments).p
+    def _adjust(self, correction: str, p: Floats, series: RegionSeries, stage: Stage) -> tuple[str, Floats]:
+        """The correction that was made, and its p-values."""
+        inputs = self.inputs
+        if correction == "maxt":
+            arguments = method_arguments(series, inputs) | inputs.multiplicity.maxt_options()
+            found = inputs.measure.maxt(series, inputs.method, n_threads=inputs.n_threads, **arguments)
+            if found is not None:
+                return correction, found
+            stage.note(f"The {inputs.measure.name} connectome has no maxt, and is corrected by holm instead.")
+            correction = "holm"
+        return correction, adjust_p(p, correction)

@@ -1,4 +1,4 @@
-"""The nodes that give an atlas's cleaned series: from region means, XCP-D or finished runs."""
+"""The nodes that give an atlas's cleaned series: from region means, another program or finished runs."""
 
 from pathlib import Path
 
@@ -12,8 +12,8 @@ from edgewise.io import limits
 from edgewise.io.atlases.choice import AtlasChoice
 from edgewise.io.derivatives.readers import read_output_table
 from edgewise.io.derivatives.stage import Stage
+from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Run
-from edgewise.io.inputs.xcpd import read_xcpd_series
 from edgewise.planning.run.plan import Plan
 from edgewise.stats.arrays import Floats, standardise, varies
 from edgewise.stats.denoising.denoiser import Denoiser
@@ -37,21 +37,23 @@ class Denoise(Step):
         return RegionSeries(cleaned=cleaned, denoiser=plan.denoiser, tr=plan.tr, **vars(means))
 
 
-class XcpdSeriesInputs(StepInputs):
+class TakeSeriesInputs(StepInputs):
     run = traits.Instance(Run, mandatory=True)
     plan = File(exists=True, mandatory=True, desc="Plan")
-    atlas = traits.Str(mandatory=True, desc="XCP-D's label")
+    atlas = traits.Str(mandatory=True, desc="the cleaner's label")
     min_coverage = traits.Float(mandatory=True)
 
 
-class XcpdSeries(Step):
-    """Takes the series that XCP-D cleaned."""
+class TakeSeries(Step):
+    """Takes the series that another program cleaned."""
 
-    input_spec = XcpdSeriesInputs
+    input_spec = TakeSeriesInputs
 
     def compute(self, stage: Stage) -> RegionSeries:
         plan: Plan = load(self.inputs.plan)
-        found = read_xcpd_series(self.inputs.run, self.inputs.atlas)
+        cleaner = cleaner_of(self.inputs.run)
+        assert cleaner, "the graph of an image has no such node"
+        found = cleaner.read_series(self.inputs.run, self.inputs.atlas, plan.cleaning)
         stage.note(*found.notes)
         if found.coverage is not None:
             found.cleaned[:, found.coverage < self.inputs.min_coverage] = np.nan

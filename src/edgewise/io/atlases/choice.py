@@ -15,18 +15,19 @@ from edgewise.io.atlases.lookup import Atlas, load_atlas
 from edgewise.io.atomic import exclusive
 from edgewise.io.derivatives.names import atlas_description, node_table
 from edgewise.io.derivatives.writers import write_json, write_table
+from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Run
-from edgewise.io.inputs.xcpd import read_xcpd_series
 
 
 @dataclass(frozen=True)
 class AtlasChoice:
-    """An atlas as a workflow knows it. Nodes load it again from `spec`, a word of `--atlases`.
+    """A word of `--atlases`, resolved for one kind of run.
 
     Attributes
     ----------
-    checksum : SHA-256 of the file that defines the regions; of their names, for XCP-D's series.
+    checksum : SHA-256 of the file that defines the regions; of their names, for cleaned series.
     identity : a digest that also covers the table of names and networks.
+    atlas : the regions themselves; None where another program has extracted their series.
     """
 
     spec: str
@@ -37,11 +38,7 @@ class AtlasChoice:
     networks: tuple[str, ...] | None = field(repr=False)
     centroids: Any = field(default=None, repr=False, compare=False)
     description: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-
-
-def atlas_for_run(spec: str, datasets: Sequence[str], run: Run) -> Atlas:
-    """Load an atlas, or refuse it if it does not suit the run's space and format."""
-    return load_atlas(spec, datasets, space=run.entity("space") or "native", cifti=run.is_cifti)
+    atlas: Atlas | None = field(default=None, repr=False, compare=False)
 
 
 def check_subject(path: Path, run: Run) -> None:
@@ -55,12 +52,16 @@ def check_subject(path: Path, run: Run) -> None:
 
 
 def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
-    if run.series:
-        series = read_xcpd_series(run, spec)
+    """Load an atlas, or refuse it if it does not suit the run."""
+    if cleaner := cleaner_of(run):
+        series = cleaner.read_series(run, spec, cleaner.read_cleaning(run))
         checksum = _digest(series.names)
-        description: dict[str, Any] = {"Name": spec, "Description": "Regions whose series XCP-D extracted."}
+        description: dict[str, Any] = {
+            "Name": spec,
+            "Description": f"Regions whose series {cleaner.program} extracted.",
+        }
         return AtlasChoice(spec, spec, checksum, checksum, series.names, series.networks, None, description)
-    atlas = atlas_for_run(spec, datasets, run)
+    atlas = load_atlas(spec, datasets, space=run.entity("space") or "native", cifti=run.is_cifti)
     check_subject(atlas.sources[0], run)
     if len(atlas.names) < 2:
         raise BadDataError(f"{atlas.sources[0]} has one region, and so no edge. Give it to --seeds instead.")
@@ -80,6 +81,7 @@ def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
         atlas.networks,
         atlas.centroids,
         description | {"RegionIds": atlas.ids},
+        atlas,
     )
 
 

@@ -33,6 +33,15 @@ class BoldHeader:
     n_elements: int
 
 
+@dataclass(frozen=True, eq=False)
+class MaskedVolume:
+    """A volume's float32 input frames x masked voxels, and those voxels' places in a frame."""
+
+    values: Floats
+    places: Ints
+    notes: tuple[str, ...]
+
+
 def read_header(path: Path) -> BoldHeader:
     """Read the size and the repetition time, in seconds, and refuse a size above the limits."""
     image = open_nifti(path)
@@ -68,15 +77,15 @@ def repetition_time(run: Run) -> tuple[float, tuple[str, ...]]:
     return sidecar, ()
 
 
-def read_bold(run: Run, kept: Bools, abandon: Event | None = None) -> tuple[Floats, Grid]:
+def read_bold(run: Run, kept: Bools, read: MaskedVolume | None = None) -> tuple[Floats, Grid]:
     """Read float32 input frames x usable voxels, and where those voxels lie.
 
     A voxel is usable if it is in the run's mask, and is finite and not constant over the `kept` frames.
     The other frames hold each voxel's mean over the kept ones, so what the file has there has no effect.
-    Another thread can set `abandon` to stop the reading of a volume early.
+    `read` is what `read_masked` gave, for a caller that has it already. Its memory is reused.
     """
     image, kept = open_nifti(run.bold), np.asarray(kept, dtype=bool)
-    n_frames, n_elements = _size(image)
+    n_frames = _size(image)[0]
     image.check_length()
     if kept.shape != (n_frames,):
         raise BadDataError(
@@ -92,17 +101,31 @@ def read_bold(run: Run, kept: Bools, abandon: Event | None = None) -> tuple[Floa
             values, usable = _keep_usable(_read_greyordinates(image), kept, run.bold)
             notes = _dropped_note(usable, "greyordinates")
             return values, SurfaceGrid(axis, np.flatnonzero(usable), notes)
-        masked, notes = _masked_voxels(image, run.mask, kept, n_elements)
-        values = _allocate(n_frames, len(masked), run.bold)
+        read = read or read_masked(run, kept)
+        values, usable = _keep_usable(read.values, kept, run.bold)
+    codes = _valid_codes((int(image.header["sform_code"]), int(image.header["qform_code"])))
+    notes = read.notes + _dropped_note(usable, "voxels in the mask")
+    return values, VolumeGrid(image.volume_shape, image.affine, read.places[usable], codes, notes)
+
+
+def read_masked(run: Run, kept: Bools | None = None, abandon: Event | None = None) -> MaskedVolume:
+    """The slow part of `read_bold` for a volume. Only a run without a mask needs `kept`, to find its voxels.
+
+    Another thread can set `abandon` to stop it early.
+    """
+    image = open_nifti(run.bold)
+    n_frames, n_elements = _size(image)
+    image.check_length()
+    kept = np.ones(n_frames, dtype=bool) if kept is None else kept
+    with np.errstate(over="ignore", invalid="ignore"):
+        places, notes = _masked_voxels(image, run.mask, kept, n_elements)
+        values = _allocate(n_frames, len(places), run.bold)
         for frame, block in enumerate(image.blocks(n_elements)):
             if abandon and abandon.is_set():
                 raise CancelledError
             if kept[frame]:
-                values[frame] = image.scaled(block.take(masked))
-        values, usable = _keep_usable(values, kept, run.bold)
-    codes = int(image.header["sform_code"]), int(image.header["qform_code"])
-    notes += _dropped_note(usable, "voxels in the mask")
-    return values, VolumeGrid(image.volume_shape, image.affine, masked[usable], _valid_codes(codes), notes)
+                values[frame] = image.scaled(block.take(places))
+    return MaskedVolume(values, places, notes)
 
 
 def _size(image: NiftiFile) -> tuple[int, int]:

@@ -5,33 +5,48 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any, Self
 
-from edgewise.io.images.bold import read_bold
-from edgewise.io.images.grids import Grid
+from edgewise.io.images.bold import MaskedVolume, read_masked
 from edgewise.io.inputs.run import Run
-from edgewise.stats.arrays import Bools, Floats
 
 # The reader needs the interpreter between pieces of the file. At the usual 5 ms it would mostly wait.
 _SWITCH_SECONDS = 1e-4
-_started: dict[tuple[Run, bytes], Future[tuple[Floats, Grid]]] = {}
+
+
+class Reading:
+    """A read that is under way in this process. It is an input of the node that needs the voxels.
+
+    nipype copies and pickles a node's inputs. A copy is the same read. A pickle holds none, so that a node in
+    another process reads for itself.
+    """
+
+    def __init__(self, started: Future[MaskedVolume] | None = None) -> None:
+        self._started = started
+
+    def take(self) -> MaskedVolume | None:
+        """Wait for the voxels. They are given once, since their taker changes them and then frees them."""
+        started, self._started = self._started, None
+        return started.result() if started else None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[type[Self], tuple[()]]:
+        return type(self), ()
 
 
 @contextmanager
-def reading_ahead(run: Run, kept: Bools) -> Iterator[None]:
-    """Start reading now. If nothing in the block asks for the voxels, the read is abandoned."""
-    key, abandon, interval = (run, kept.tobytes()), threading.Event(), sys.getswitchinterval()
+def reading_ahead(run: Run) -> Iterator[Reading]:
+    """Start reading a volume that has a mask. If nothing in the block takes it, the read is abandoned."""
+    abandon, interval = threading.Event(), sys.getswitchinterval()
     with ThreadPoolExecutor(1) as reader:
         sys.setswitchinterval(_SWITCH_SECONDS)
-        _started[key] = reader.submit(read_bold, run, kept, abandon)
-        _started[key].add_done_callback(lambda _: sys.setswitchinterval(interval))
+        started = reader.submit(read_masked, run, abandon=abandon)
+        started.add_done_callback(lambda _: sys.setswitchinterval(interval))
+        reading = Reading(started)
+        del started  # it would hold the voxels to the end of the block
         try:
-            yield
+            yield reading
         finally:
             abandon.set()
-            _started.pop(key, None)
-
-
-def take_bold(run: Run, kept: Bools) -> tuple[Floats, Grid]:
-    """What `read_bold` gives, from the read that is under way if there is one."""
-    started = _started.pop((run, kept.tobytes()), None)
-    return started.result() if started else read_bold(run, kept)

@@ -3,24 +3,23 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from edgewise.errors import EdgewiseError, InvalidDatasetError, MissingInputError
+from edgewise.io.derivatives.names import STATUS, named
 from edgewise.io.inputs.bids_files import func_folders, list_labels, list_names
+from edgewise.io.inputs.layout import Layout
+from edgewise.io.inputs.layouts import LAYOUTS
 from edgewise.io.text import absence, read_json
 
-Kind = Literal["fmriprep", "xcpd", "edgewise", "raw"]
-
-_GENERATORS: dict[str, Kind] = {
-    "edgewise": "edgewise",
-    "xcp": "xcpd",
-    "fmriprep": "fmriprep",
-    "nibabies": "fmriprep",
+# A folder's kind is the name of a layout, or one of two that cannot be analysed: "edgewise" and "raw".
+_GENERATORS = {"edgewise": "edgewise"} | {
+    word: layout.name for layout in LAYOUTS.values() for word in layout.generators
 }
-_TELLING_NAMES: dict[Kind, re.Pattern[str]] = {
-    "edgewise": re.compile(r"_status\.json$"),
-    "xcpd": re.compile(r"_desc-denoised_bold\.|_(seg|atlas)-.*_timeseries\.tsv$"),
-    "fmriprep": re.compile(r"_desc-preproc_bold\.|_desc-confounds_|_bold\.dtseries\.nii$|_boldref\.nii"),
+# Other tools leave region series beside images, and edgewise writes such series too: hence this order.
+_TELLING_NAMES = {
+    **{layout.name: layout.telling_name for layout in LAYOUTS.values() if not layout.cleaner},
+    "edgewise": re.compile(re.escape(named("", STATUS)) + "$"),
+    **{layout.name: layout.telling_name for layout in LAYOUTS.values() if layout.cleaner},
     "raw": re.compile(r"^(?!.*_(desc|space)-).*_bold\.nii(\.gz)?$"),
 }
 _WANTED = "Give the folder that fMRIPrep or XCP-D wrote, which holds dataset_description.json and sub-*/."
@@ -31,7 +30,7 @@ class Dataset:
     """A folder of fMRIPrep's or XCP-D's derivatives, with its subjects' labels."""
 
     root: Path
-    kind: Kind
+    layout: Layout
     subjects: tuple[str, ...]
     notes: tuple[str, ...] = ()
 
@@ -44,7 +43,7 @@ def find_dataset(folder: Path | str, *, validate: bool = True) -> Dataset:
     if not given.is_dir():
         raise InvalidDatasetError(f"{given} is a file. {_WANTED}")
     root, kind, notes = given, _kind(given), []
-    if kind not in ("fmriprep", "xcpd"):
+    if kind is None or kind not in LAYOUTS:
         root, kind = _nested(given, kind)
         notes.append(f"Using the derivatives in {root}.")
     description = root / "dataset_description.json"
@@ -55,10 +54,10 @@ def find_dataset(folder: Path | str, *, validate: bool = True) -> Dataset:
             read_json(description)
         except EdgewiseError as error:
             raise InvalidDatasetError(f"{error} Mend it, or pass --skip-bids-validation.") from error
-    return Dataset(root, kind, tuple(list_labels(root, "sub")), tuple(notes))
+    return Dataset(root, LAYOUTS[kind], tuple(list_labels(root, "sub")), tuple(notes))
 
 
-def _kind(folder: Path) -> Kind | None:
+def _kind(folder: Path) -> str | None:
     subjects = list_labels(folder, "sub")
     if not subjects:
         return None
@@ -71,9 +70,8 @@ def _kind(folder: Path) -> Kind | None:
             names = [name for func in func_folders(folder, subject) for name in list_names(func)]
         except MissingInputError:
             continue
-        # Other tools leave region series beside fMRIPrep's files, so those decide first.
-        for kind in ("fmriprep", "edgewise", "xcpd", "raw"):
-            if any(map(_TELLING_NAMES[kind].search, names)):
+        for kind, pattern in _TELLING_NAMES.items():
+            if any(map(pattern.search, names)):
                 return kind
     return None
 
@@ -89,8 +87,8 @@ def _generator(folder: Path) -> str:
         return ""
 
 
-def _nested(given: Path, own_kind: Kind | None) -> tuple[Path, Kind]:
-    kinds: dict[Path, Kind | None] = {}
+def _nested(given: Path, own_kind: str | None) -> tuple[Path, str]:
+    kinds: dict[Path, str | None] = {}
     for pattern in ("*", "derivatives/*", "derivatives/*/fmriprep"):
         for folder in sorted(given.glob(pattern)):
             if not folder.name.startswith(("sub-", ".")):
@@ -98,7 +96,7 @@ def _nested(given: Path, own_kind: Kind | None) -> tuple[Path, Kind]:
                     kinds[folder.resolve()] = _kind(folder)
                 except MissingInputError:
                     continue
-    for kind in ("fmriprep", "xcpd"):
+    for kind in LAYOUTS:
         found = [folder for folder in kinds if kinds[folder] == kind]
         if len(found) == 1:
             return found[0], kind

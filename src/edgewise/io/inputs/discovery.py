@@ -10,15 +10,12 @@ from edgewise.errors import EdgewiseError, MissingInputError, NothingMatchedErro
 from edgewise.io.inputs.bids_files import BidsFile, func_folders
 from edgewise.io.inputs.companions import Sidecars, scan_name, source_entities
 from edgewise.io.inputs.dataset import Dataset, find_dataset
-from edgewise.io.inputs.fmriprep import FmriprepFolder
 from edgewise.io.inputs.image_choice import Need, grid_name, is_standard, is_surface, preferred, share_out
+from edgewise.io.inputs.layout import Folder
 from edgewise.io.inputs.query import Query, bare_labels
 from edgewise.io.inputs.run import Run
-from edgewise.io.inputs.xcpd_folder import XcpdFolder
 from edgewise.io.listing import some
 from edgewise.settings.selection import Selection
-
-_FOLDERS: dict[str, type[FmriprepFolder | XcpdFolder]] = {"fmriprep": FmriprepFolder, "xcpd": XcpdFolder}
 
 
 @dataclass(frozen=True)
@@ -29,13 +26,11 @@ class Discovery:
     ----------
     root : the folder of the derivatives, which may lie inside the one that was given.
     notes : choices made for the user, and what was left out.
-    is_xcpd : the runs are XCP-D's cleaned region series, and have no image to read.
     """
 
     root: Path
     runs: tuple[Run, ...]
     notes: tuple[str, ...] = ()
-    is_xcpd: bool = False
 
 
 def find_runs(root: Path | str, selection: Selection, *, needs: Sequence[Need] = ()) -> Discovery:
@@ -60,7 +55,8 @@ def find_runs(root: Path | str, selection: Selection, *, needs: Sequence[Need] =
                 search.visit(folder)
         except MissingInputError as error:
             home = dataset.root / f"sub-{subject}"
-            search.runs.append(Run(dataset.root, home, (("sub", subject),), problem=str(error)))
+            unread = Run(dataset.root, home, (("sub", subject),), problem=str(error))
+            search.runs.append(replace(unread, layout=dataset.layout.name))
     _check_labels("session", bare_labels(selection.session_label, "ses"), "ses", search)
     _check_labels("task", bare_labels(selection.task_id, "task"), "task", search)
     if len(search.runs) == search.n_without_standard:
@@ -68,7 +64,7 @@ def find_runs(root: Path | str, selection: Selection, *, needs: Sequence[Need] =
     notes = [*dataset.notes, *search.notes()]
     if idle := sorted(set(subjects) - {run.entity("sub") for run in search.runs}):
         notes.append(f"No selected run for {some(f'sub-{label}' for label in idle)}.")
-    return Discovery(dataset.root, tuple(search.runs), tuple(notes), dataset.kind == "xcpd")
+    return Discovery(dataset.root, tuple(search.runs), tuple(notes))
 
 
 @dataclass
@@ -88,9 +84,9 @@ class _Search:
     passed_over: list[str] = field(default_factory=list)
     n_without_standard: int = 0
 
-    def open(self, path: Path) -> FmriprepFolder | XcpdFolder:
+    def open(self, path: Path) -> Folder:
         """List a func folder."""
-        return XcpdFolder(path) if self.dataset.kind == "xcpd" else FmriprepFolder(path, self.sidecars)
+        return self.dataset.layout.open_folder(path, self.sidecars)
 
     def visit(self, path: Path) -> None:
         """Add the selected runs of one func folder."""
@@ -102,7 +98,12 @@ class _Search:
             selected = [file for file in files if self.query.wants_run(file)]
             for file, atlases, problem in self._choose(selected) if selected else ():
                 run = Run(
-                    self.dataset.root, file.path, source_entities(file), problem=problem, atlases=atlases
+                    self.dataset.root,
+                    file.path,
+                    source_entities(file),
+                    problem=problem,
+                    atlases=atlases,
+                    layout=self.dataset.layout.name,
                 )
                 try:
                     self.runs.append(run if problem else folder.complete(run, file))
@@ -118,7 +119,8 @@ class _Search:
         if not allowed:
             self.left_out.append(scan_name(files[0]))
             return
-        any_space = self.query.names("space") or self.dataset.kind == "xcpd"
+        # Region series need no atlas laid on them.
+        any_space = self.query.names("space") or self.dataset.layout.cleaner
         usable = [file for file in allowed if any_space or is_standard(file)]
         chosen = share_out(allowed, self.needs) or ({preferred(usable): []} if usable else {})
         if not chosen:
@@ -146,9 +148,9 @@ class _Search:
         if self.left_out:
             notes.append(f"Left out, with no file in the selected space and format: {some(self.left_out)}.")
         if self.passed_over:
-            notes.append(f"{_FOLDERS[self.dataset.kind].PASSED_OVER}: {some(self.passed_over)}.")
+            notes.append(f"{self.dataset.layout.passed_over}: {some(self.passed_over)}.")
         unmasked = [run.source for run in self.runs if not (run.mask or run.is_cifti or run.problem)]
-        if unmasked and self.dataset.kind == "fmriprep":
+        if unmasked and not self.dataset.layout.cleaner:
             notes.append(f"No brain mask, so every voxel that varies is used, for {some(unmasked)}.")
         return notes
 
@@ -165,7 +167,7 @@ class _Search:
         if self.labels:
             found = (f"{key} {some(sorted(self.labels[key]))}" for key in self.labels)
             return f"No run in {root} fits the whole selection. The subjects' files have: {'; '.join(found)}."
-        return f"The selected subjects in {root} have {_FOLDERS[self.dataset.kind].NOTHING_FOUND}"
+        return f"The selected subjects in {root} have {self.dataset.layout.nothing_found}"
 
 
 def _uncombined_echoes(file: BidsFile, files: Sequence[BidsFile]) -> str | None:

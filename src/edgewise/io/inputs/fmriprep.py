@@ -8,6 +8,7 @@ from pathlib import Path
 from edgewise.errors import BadDataError, EdgewiseError
 from edgewise.io.inputs.bids_files import GRID_KEYS, BidsFile, list_names
 from edgewise.io.inputs.companions import Scan, Sidecars, companion, scan_of
+from edgewise.io.inputs.layout import Layout
 from edgewise.io.inputs.run import Run
 from edgewise.io.text import absence
 
@@ -18,12 +19,6 @@ _CONFOUNDS = re.compile(r"_desc-confounds_(timeseries|regressors)\.tsv$")
 
 class FmriprepFolder:
     """One func folder. `scans` has each acquisition's preprocessed images, in every space."""
-
-    NOTHING_FOUND = (
-        "no preprocessed BOLD file (*_desc-preproc_bold.nii.gz or *_bold.dtseries.nii) in any space. "
-        "Run fMRIPrep with --level full and --output-spaces MNI152NLin2009cAsym."
-    )
-    PASSED_OVER = "Left out, with confounds but no preprocessed BOLD file"
 
     def __init__(self, folder: Path, sidecars: Sidecars) -> None:
         names = [name for name in list_names(folder) if name.startswith("sub-")]
@@ -63,3 +58,16 @@ class FmriprepFolder:
         except EdgewiseError as error:
             reasons.append(str(error))
         return replace(run, confounds=confounds, mask=mask, sidecar_tr=tr, problem=" ".join(reasons) or None)
+
+
+LAYOUT = Layout(
+    name="fmriprep",
+    generators=("fmriprep", "nibabies"),
+    telling_name=re.compile(r"_desc-preproc_bold\.|_desc-confounds_|_bold\.dtseries\.nii$|_boldref\.nii"),
+    open_folder=FmriprepFolder,
+    nothing_found=(
+        "no preprocessed BOLD file (*_desc-preproc_bold.nii.gz or *_bold.dtseries.nii) in any space. "
+        "Run fMRIPrep with --level full and --output-spaces MNI152NLin2009cAsym."
+    ),
+    passed_over="Left out, with confounds but no preprocessed BOLD file",
+)

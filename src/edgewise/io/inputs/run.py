@@ -21,9 +21,11 @@ class Run:
     entities : (key, label) as in the file's name, through `space`, `cohort`, `res` and `den`.
     sidecar_tr : RepetitionTime from the sidecar, inherited or its own.
     problem : why the run cannot be analysed (no confounds, two masks), found during discovery.
-    series : XCP-D only: each atlas's label and table of region series. `bold` is then the first of these
-        tables, and `confounds` is XCP-D's design.
-    outliers, motion, sidecar : XCP-D only: its censored frames, its FD and the denoised image's sidecar.
+    series : where the layout has a cleaner: each atlas's label and table of region series. `bold` is then the
+        first of these tables, and `confounds` is the cleaner's design.
+    outliers, motion, sidecar : likewise: its censored frames, its FD and the denoised image's sidecar.
+    layout : the name of the `Layout` that it was found in.
+    events : its events, which planning looks for only where the settings need them.
     atlases : where a scan is read in several spaces or formats, the words of --atlases that this one serves.
     """
 
@@ -39,6 +41,8 @@ class Run:
     motion: Path | None = None
     sidecar: Path | None = None
     atlases: tuple[str, ...] = field(default=(), repr=False)
+    layout: str = "fmriprep"
+    events: Path | None = None
 
     @property
     def source(self) -> str:

@@ -1,8 +1,8 @@
-"""XCP-D's cleaned region series, and the linear operator that cleaned them."""
+"""XCP-D's layout: which of its files make a run, its cleaned region series, and the operator behind them."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,13 @@ import pandas as pd
 from edgewise.errors import BadDataError, MissingInputError
 from edgewise.io import limits
 from edgewise.io.atlases.model import UNASSIGNED
+from edgewise.io.inputs.bids_files import BidsFile, list_names
+from edgewise.io.inputs.companions import Scan, companion, scan_of, seconds, source_entities
+from edgewise.io.inputs.layout import CleanedSeries, Cleaner, Layout
 from edgewise.io.inputs.run import Confounds, Run
 from edgewise.io.tables.numeric_table import read_numeric_table
 from edgewise.io.tables.reader import find_column, read_table
-from edgewise.io.text import read_json
+from edgewise.io.text import absence, read_json
 from edgewise.stats.arrays import Bools, Floats, standardise, varies
 from edgewise.stats.denoising.denoiser import Denoiser, build_denoiser
 from edgewise.stats.denoising.filters import butterworth
@@ -23,6 +26,82 @@ from edgewise.stats.denoising.filters import butterworth
 _ATLAS_FOLDERS = ("atlases", "derivatives/atlases", "sourcedata/atlases")
 _NETWORK_COLUMNS = ("network_label", "network", "community_yeo", "community")
 _MAX_LEFTOVER = 0.01
+_SERIES = re.compile(r"_(seg|atlas)-.*_stat-mean_timeseries\.tsv$")
+_SIDECAR = re.compile(r"_desc-denoised_bold(\.dtseries)?\.json$")
+_JOINED_OVER = {"run", "dir"}
+
+
+class XcpdFolder:
+    """One func folder. `scans` has each acquisition's tables of region series, for every atlas and space."""
+
+    def __init__(self, folder: Path) -> None:
+        self._files = [BidsFile(folder, name) for name in list_names(folder) if name.startswith("sub-")]
+        series = defaultdict(list)
+        for file in self._files:
+            if _SERIES.search(file.name):
+                series[scan_of(file)].append(file)
+        designed = {scan_of(file) for file in self._files if file.name.endswith("_design.tsv")}
+        self._joined = [
+            files[0]
+            for scan, files in series.items()
+            if scan not in designed
+            and any(scan < other and set(dict(other - scan)) <= _JOINED_OVER for other in series)
+        ]
+        self.scans: dict[Scan, list[BidsFile]] = {s: f for s, f in series.items() if f[0] not in self._joined}
+
+    def passed_over(self) -> list[BidsFile]:
+        """Files of scans that give no run."""
+        return self._joined
+
+    def complete(self, run: Run, file: BidsFile) -> Run:
+        """Add every atlas's series and the record of the denoising to the run of the table `file`."""
+        own = [other for other in self._files if scan_of(other) == scan_of(file)]
+        series = {
+            other.labels.get("seg") or other.labels["atlas"]: other.path
+            for other in self.scans[scan_of(file)]
+            if source_entities(other) == run.entities
+        }
+        # A CIFTI's metadata may be split over two files; the plain one has the TR.
+        sidecars = [other for other in own if _SIDECAR.search(other.name)]
+        plain = {other.name for other in sidecars}
+        sidecars = [
+            s for s in sidecars if ".dtseries" not in s.name or s.name.replace(".dtseries", "") not in plain
+        ]
+        sidecar = companion(file, sidecars, (), "sidecar")
+        if sidecar is None:
+            raise BadDataError(
+                f"{file.path} has no *_desc-denoised_bold.json beside it, which holds the TR and the filter. "
+                "Copy it there; the image itself is not needed."
+            )
+        design, outliers, motion = (
+            companion(file, [other for other in own if other.name.endswith(f"_{suffix}.tsv")], (), suffix)
+            for suffix in ("design", "outliers", "motion")
+        )
+        about = read_json(sidecar)
+        sources = str(about.get("Sources", ""))
+        if sources.count("_desc-denoised_bold") > 1:
+            raise BadDataError(f"{file.path} joins several runs. Give XCP-D's series of the single runs too.")
+        regressed = "_design.tsv" in sources or about.get("NuisanceParameters") not in (None, "none")
+        for path, used, suffix in (
+            (design, regressed, "design"),
+            (outliers, "_outliers.tsv" in sources, "outliers"),
+        ):
+            if used and path is None:
+                raise BadDataError(
+                    f"{file.path} has no *_{suffix}.tsv beside it, though XCP-D used one. Copy it there: "
+                    "p-values depend on it."
+                )
+        reasons = [reason for path in (design, outliers, motion) if path and (reason := absence(path))]
+        return replace(
+            run,
+            confounds=design,
+            sidecar_tr=seconds(about.get("RepetitionTime"), sidecar),
+            problem=" ".join(reasons) or None,
+            series=tuple(series.items()),
+            outliers=outliers,
+            motion=motion,
+            sidecar=sidecar,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +122,6 @@ class XcpdDenoising:
     low_pass: float
     order: int
     design_basis: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class XcpdSeries:
-    """One atlas's series.
-
-    Attributes
-    ----------
-    networks : each region's network, where XCP-D's copy of the atlas's table names them.
-    cleaned : kept frames x regions, centred; NaN for a region that XCP-D found too little covered.
-    coverage : each region's share of covered voxels, where XCP-D's table of it is there.
-    """
-
-    names: tuple[str, ...]
-    networks: tuple[str, ...] | None
-    cleaned: Floats
-    coverage: Floats | None
-    notes: tuple[str, ...] = ()
 
 
 def read_xcpd(run: Run) -> XcpdDenoising:
@@ -101,7 +162,7 @@ def read_xcpd(run: Run) -> XcpdDenoising:
     return XcpdDenoising(tr, confounds, denoiser, high_pass, low_pass, order, basis)
 
 
-def read_xcpd_series(run: Run, atlas: str, denoising: XcpdDenoising | None = None) -> XcpdSeries:
+def read_xcpd_series(run: Run, atlas: str, denoising: XcpdDenoising | None = None) -> CleanedSeries:
     """The kept frames of one of `run.series`, whether XCP-D wrote them censored or interpolated.
 
     `denoising` is `read_xcpd(run)`, for a caller that has it already.
@@ -129,7 +190,7 @@ def read_xcpd_series(run: Run, atlas: str, denoising: XcpdDenoising | None = Non
     cleaned = np.where(usable, values - values.mean(axis=0), np.nan)
     names = tuple(table.columns)
     notes = _check_design(cleaned[:, usable], denoising.design_basis, path)
-    return XcpdSeries(
+    return CleanedSeries(
         _distinct(names), _networks(run.root, atlas, names), cleaned, _coverage(path, names), notes
     )
 
@@ -218,3 +279,17 @@ def _coverage(series: Path, names: tuple[str, ...]) -> Floats | None:
         return None
     values = read_numeric_table(path).to_numpy()[:, -1]
     return values if len(values) == len(names) else None
+
+
+LAYOUT = Layout(
+    name="xcpd",
+    generators=("xcp",),
+    telling_name=re.compile(r"_desc-denoised_bold\.|_(seg|atlas)-.*_timeseries\.tsv$"),
+    open_folder=lambda folder, _: XcpdFolder(folder),
+    nothing_found=(
+        "no region series (*_stat-mean_timeseries.tsv). Run a current XCP-D with --atlases, "
+        "or give fMRIPrep's folder."
+    ),
+    passed_over="Left out, as XCP-D joined them from other runs (--combine-runs joins runs here)",
+    cleaner=Cleaner("XCP-D", lambda run: tuple(dict(run.series)), read_xcpd, read_xcpd_series),
+)

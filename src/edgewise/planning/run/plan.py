@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from edgewise.errors import BadDataError, TooLittleDataError
 from edgewise.io.images.bold import read_header, repetition_time
+from edgewise.io.inputs.layout import Cleaning
+from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Confounds, Run
-from edgewise.io.inputs.xcpd import read_xcpd
 from edgewise.io.tables.confounds import read_confounds
 from edgewise.settings.denoising import Denoising
 from edgewise.settings.wavelets import Wavelets
@@ -16,21 +17,25 @@ from edgewise.stats.wavelets.band import wavelet_band
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A run's repetition time, its confounds and the operator that cleans it."""
+    """A run's repetition time, its confounds and the operator that cleans it.
+
+    `cleaning` is what the layout read of a run that another program has cleaned.
+    """
 
     tr: float
     confounds: Confounds
     denoiser: Denoiser
     notes: tuple[str, ...] = ()
+    cleaning: Cleaning | None = None
 
 
 def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
     """Raises TooLittleDataError for a run to skip, and another EdgewiseError for one that must fail."""
     if run.problem:
         raise BadDataError(run.problem)
-    if run.series:
-        done = read_xcpd(run)
-        plan = Plan(done.tr, done.confounds, done.denoiser, done.confounds.notes)
+    if cleaner := cleaner_of(run):
+        done = cleaner.read_cleaning(run)
+        plan = Plan(done.tr, done.confounds, done.denoiser, done.confounds.notes, done)
     else:
         plan = _own_plan(run, denoising, wavelets)
     n_kept = plan.denoiser.timeline.n_kept
@@ -44,7 +49,7 @@ def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
 
 def budget_without_image(run: Run, denoising: Denoising, wavelets: Wavelets) -> Budget | None:
     """What the confounds and the sidecar's TR promise for a run whose image cannot be read."""
-    if run.series or not (run.confounds and run.sidecar_tr):
+    if cleaner_of(run) or not (run.confounds and run.sidecar_tr):
         return None
     return _denoiser(read_confounds(run.confounds, denoising), run.sidecar_tr, denoising, wavelets).budget
 

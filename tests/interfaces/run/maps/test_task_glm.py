@@ -18,6 +18,7 @@ from edgewise.interfaces.run.models import Plan, Voxels
 from edgewise.io.derivatives.stage import Provenance, Staged
 from edgewise.io.images.grids import SurfaceGrid, VolumeGrid
 from edgewise.io.inputs.run import Confounds, Run
+from edgewise.io.tables.events import find_events
 from edgewise.settings import task_glm as task_settings
 from edgewise.settings.multiplicity import Multiplicity
 from edgewise.stats.denoising.denoiser import build_denoiser
@@ -68,14 +69,14 @@ class Study:
         self.folder = self.root / str(self.count)
         self.folder.mkdir()
         (self.root / "voxels").write_bytes(pickle.dumps(self.voxels))
+        run = Run(self.root, self.root / "bold.nii.gz", (("sub", "01"), ("task", task)))
         node = TaskMaps(
             provenance=Provenance("s"),
             voxels=str(self.root / "voxels"),
             plan=str(self.root / "plan"),
-            run=Run(self.root, self.root / "bold.nii.gz", (("sub", "01"), ("task", task))),
+            run=replace(run, events=find_events(run, [str(self.root / "raw")])),
             settings=task_settings.TaskGlm(task_glm=True, **settings),
             multiplicity=Multiplicity(corrections=corrections),
-            datasets=[str(self.root / "raw")],
             smoothing=smoothing,
         )
         return Staged.read(Path(node.run(cwd=str(self.folder)).outputs.staged))

@@ -11,16 +11,14 @@ from edgewise.errors import BadDataError
 from edgewise.interfaces.run.maps.series_images import clean_voxels
 from edgewise.interfaces.run.models import Plan, Voxels
 from edgewise.interfaces.step import Step, StepInputs, load
-from edgewise.io.atlases.seeds import seeds_of
+from edgewise.io.atlases.seeds import Seed
 from edgewise.io.derivatives.names import SEED_SERIES, boldmap
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.images.grids import Grid
 from edgewise.io.images.smoothing import smooth
 from edgewise.io.inputs.run import Run
 from edgewise.settings.inference import Methods
-from edgewise.settings.maps import Maps
 from edgewise.settings.multiplicity import Multiplicity
-from edgewise.settings.regions import Regions
 from edgewise.stats.arrays import Floats, varies
 from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.edges.seed_map import SeedMap, seed_map
@@ -36,14 +34,12 @@ class SeedMapsInputs(StepInputs):
     run = traits.Instance(Run, mandatory=True)
     voxels = File(exists=True, mandatory=True, desc="Voxels")
     plan = File(exists=True, mandatory=True, desc="Plan")
-    maps = traits.Instance(Maps, mandatory=True)
+    seeds = File(exists=True, mandatory=True, desc="the Seeds")
+    smoothing = traits.Float(0.0, usedefault=True, desc="FWHM in mm")
     methods = traits.Instance(Methods, mandatory=True)
     multiplicity = traits.Instance(Multiplicity, mandatory=True)
-    regions = traits.Instance(Regions, mandatory=True)
+    min_coverage = traits.Float(mandatory=True)
     wavelet_scales = traits.List(traits.Int, usedefault=True)
-    seed_files = traits.List(
-        File(exists=True), desc="the seeds' sources, so that editing one reruns the node"
-    )
     n_threads = traits.Int(1, usedefault=True, nohash=True)
 
 
@@ -71,8 +67,8 @@ class SeedMaps(Step):
         stage.table(SEED_SERIES, pd.DataFrame(table, columns=[s.label for s in seeds]), description)
 
         cleaned = clean_voxels(voxels.load(), plan.denoiser)
-        if self.inputs.maps.smoothing:
-            smooth(cleaned, voxels.grid, self.inputs.maps.smoothing, out=cleaned)
+        if self.inputs.smoothing:
+            smooth(cleaned, voxels.grid, self.inputs.smoothing, out=cleaned)
         for method in self.inputs.methods.methods:
             df = self._df(voxels.df, cleaned, plan.denoiser) if method == "wavelet" else None
             for start in range(0, len(seeds), _SEEDS_AT_ONCE):
@@ -81,9 +77,10 @@ class SeedMaps(Step):
 
     def _place(self, voxels: Voxels, denoiser: Denoiser, stage: Stage) -> list[_Placed]:
         """The seeds that the run covers. The others are noted, and it is an error if there are no more."""
-        values, least = voxels.load(), self.inputs.regions.min_coverage
+        values, least = voxels.load(), self.inputs.min_coverage
         placed, missed = [], []
-        for seed in seeds_of(self.inputs.run, self.inputs.maps, self.inputs.regions):
+        seeds: tuple[Seed, ...] = load(self.inputs.seeds)
+        for seed in seeds:
             footprint = seed.footprint(voxels.grid)
             members = np.flatnonzero(footprint.weights)
             series = denoiser.apply((values[:, members] @ footprint.weights[members].astype(float))[:, None])

@@ -13,7 +13,7 @@ from edgewise.io.derivatives.stage import Stage
 from edgewise.io.images.grids import Grid
 from edgewise.io.images.smoothing import smooth
 from edgewise.io.inputs.run import Run
-from edgewise.io.tables.events import find_events, read_events
+from edgewise.io.tables.events import read_events
 from edgewise.planning.run.task_design import build_design, choose_contrasts, start_time
 from edgewise.settings import task_glm as task_settings
 from edgewise.settings.multiplicity import Multiplicity
@@ -42,7 +42,6 @@ class TaskMapsInputs(StepInputs):
     run = traits.Instance(Run, mandatory=True)
     settings = traits.Instance(task_settings.TaskGlm, mandatory=True)
     multiplicity = traits.Instance(Multiplicity, mandatory=True)
-    datasets = traits.List(traits.Str, usedefault=True)
     smoothing = traits.Float(0.0, usedefault=True, desc="FWHM in mm")
     n_threads = traits.Int(1, usedefault=True, nohash=True)
 
@@ -51,12 +50,10 @@ class TaskMaps(Step):
     """Writes the design, each contrast's maps and the noise maps, or a note where the run has no events."""
 
     input_spec = TaskMapsInputs
-    _always_run = True  # the events are found here, so nipype's hash cannot tell that they were edited
 
     def compute(self, stage: Stage) -> None:
         settings, run = self.inputs.settings, self.inputs.run
-        path = find_events(run, self.inputs.datasets)
-        events = read_events(path, settings.task_column) if path else None
+        events = read_events(run.events, settings.task_column) if run.events else None
         if events is None or not events.conditions:
             stage.note("The run has no events, so it has no task regression.")
             return

@@ -1,26 +1,23 @@
 """Tell whether a run's input files are still those that its outputs were made from."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from edgewise.errors import EdgewiseError
-from edgewise.io.atlases.seeds import seeds_of
+from edgewise.io.atlases.seeds import Seed
 from edgewise.io.inputs.run import Run
-from edgewise.io.tables.events import find_events
 from edgewise.settings import Settings
 
 _SMALL_BYTES = 2**23
 
 
-def inputs_digest(run: Run, settings: Settings) -> str:
+def inputs_digest(run: Run, seeds: Sequence[Seed], settings: Settings) -> str:
     """A digest of every file that shapes the run's results, apart from its atlases."""
-    marks = [run.sidecar_tr, *((path.name, _mark(path)) for path in _files(run, settings))]
+    marks = [run.sidecar_tr, *((path.name, _mark(path)) for path in _files(run, seeds, settings))]
     return hashlib.sha256(repr(marks).encode()).hexdigest()
 
 
-def _files(run: Run, settings: Settings) -> Iterator[Path]:
+def _files(run: Run, seeds: Sequence[Seed], settings: Settings) -> Iterator[Path]:
     yield from run.files
     if run.sidecar:
         yield run.sidecar
@@ -30,15 +27,9 @@ def _files(run: Run, settings: Settings) -> Iterator[Path]:
         yield columns
     if settings.dynamics.dynamic_pairs:
         yield settings.dynamics.dynamic_pairs
-    # A file that cannot be found fails the run later, with its own message.
-    with suppress(EdgewiseError):
-        if settings.maps.seeds:
-            yield from (
-                path for seed in seeds_of(run, settings.maps, settings.regions) for path in seed.sources
-            )
-    with suppress(EdgewiseError):
-        if settings.task_glm.enabled and (events := find_events(run, settings.regions.datasets)):
-            yield events
+    yield from (path for seed in seeds for path in seed.sources)
+    if run.events:
+        yield run.events
 
 
 def _mark(path: Path) -> object:

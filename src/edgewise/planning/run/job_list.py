@@ -2,20 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from edgewise.errors import EdgewiseError, UsageError
 from edgewise.io.atlases.choice import check_subject, choose_atlas
 from edgewise.io.atlases.distinct_labels import distinctly_labelled
 from edgewise.io.atlases.lookup import need_of
-from edgewise.io.atlases.seeds import seeds_of
+from edgewise.io.atlases.seeds import Seed, seeds_of
 from edgewise.io.inputs.dataset import find_dataset
 from edgewise.io.inputs.discovery import Discovery, find_runs
+from edgewise.io.inputs.layout import Cleaner
+from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Run
 from edgewise.io.listing import some
 from edgewise.io.tables.confound_presets import load_strategy
+from edgewise.io.tables.events import find_events
 from edgewise.io.tables.pairs import check_pairs
-from edgewise.runner.job import JOINED_OVER, Job
+from edgewise.planning.run.job import JOINED_OVER, Job
 from edgewise.settings import SECTIONS, VOXEL_SECTIONS, Settings
 from edgewise.settings.option import flag, options_of
 
@@ -30,8 +34,8 @@ def discover(settings: Settings) -> Discovery:
     regions, selection = settings.regions, settings.selection
     load_strategy(settings.denoising.nuisance_regressors)
     specs = distinctly_labelled(regions.atlases)
-    if find_dataset(settings.fmri_dir, validate=False).kind == "xcpd":
-        _refuse_voxel_options(settings)
+    if cleaner := find_dataset(settings.fmri_dir, validate=False).layout.cleaner:
+        _refuse_voxel_options(settings, cleaner)
         return find_runs(settings.fmri_dir, selection)
     needs = [need_of(spec, regions.datasets) for spec in specs]
     if selection.file_format == "auto" and not any(need.spaces for need in needs):
@@ -43,21 +47,30 @@ def discover(settings: Settings) -> Discovery:
 
 
 def run_jobs(runs: Sequence[Run], settings: Settings) -> list[Job]:
-    """One job a run. Atlases and seeds are checked once for each kind of run."""
-    specs = _atlas_words(runs, settings)
+    """One job a run. Atlases and seeds are loaded once for each kind of run, and shared by its jobs."""
+    cleaner = cleaner_of(runs[0])
+    specs = (
+        _cleaned_atlases(runs, settings, cleaner)
+        if cleaner
+        else distinctly_labelled(settings.regions.atlases)
+    )
     kinds: dict[object, Job] = {}
     jobs = []
     for run in runs:
         if run.problem:
             jobs.append(Job((run,), (), settings, EdgewiseError(run.problem)))
             continue
-        subject = run.entity("sub") if run.in_own_space else None
-        kind = run.entity("space"), subject, run.is_cifti, run.atlases, tuple(dict(run.series))
-        if kind not in kinds or (run.series and kinds[kind].error):
-            kinds[kind] = _job(run, run.atlases or specs or tuple(dict(run.series)), settings)
-        jobs.append(replace(kinds[kind], runs=(run,)))
+        subject, held = (
+            run.entity("sub") if run.in_own_space else None,
+            cleaner.atlases(run) if cleaner else (),
+        )
+        kind = run.entity("space"), subject, run.is_cifti, run.atlases, held
+        # Cleaned series bring their regions with them, so one run's fault says nothing of the next.
+        if kind not in kinds or (cleaner and kinds[kind].error):
+            kinds[kind] = _job(run, run.atlases or specs or held, settings)
+        jobs.append(_with_own_files(kinds[kind], run))
     errors = [job.error for job in kinds.values() if job.error]
-    if errors and len(errors) == len(kinds) and not any(run.series for run in runs):
+    if errors and len(errors) == len(kinds) and not cleaner:
         raise errors[0]
     if sound := [job for job in kinds.values() if not job.error]:
         _refuse_unused(sound, settings)
@@ -74,36 +87,55 @@ def join_jobs(done: Sequence[Job]) -> list[Job]:
     ]
 
 
-def _atlas_words(runs: Sequence[Run], settings: Settings) -> tuple[str, ...]:
-    """For XCP-D, its own spelling of those that were asked for, which may be none."""
-    labels = {label.casefold(): label for run in runs for label, _ in run.series}
+def _with_own_files(job: Job, run: Run) -> Job:
+    """The job of a kind for one of its runs, with those files that only some settings need."""
+    settings = job.settings
+    try:
+        if settings.task_glm.enabled:
+            run = replace(run, events=find_events(run, settings.regions.datasets))
+    except EdgewiseError as error:
+        return replace(job, runs=(run,), error=job.error or error)
+    return replace(job, runs=(run,))
+
+
+def _cleaned_atlases(runs: Sequence[Run], settings: Settings, cleaner: Cleaner) -> tuple[str, ...]:
+    """The cleaner's own spelling of those that were asked for, which may be none."""
+    labels = {label.casefold(): label for run in runs for label in cleaner.atlases(run)}
     if not labels:
-        return distinctly_labelled(settings.regions.atlases)
+        return ()
     asked = settings.regions.atlases if "atlases" in settings.given else ()
     if unknown := [word for word in asked if word.casefold() not in labels]:
         raise UsageError(
-            f"XCP-D wrote no series of the atlas {some(unknown)} for the selected runs. Pass --atlases with "
-            f"some of: {some(labels.values(), 24)}."
+            f"{cleaner.program} wrote no series of the atlas {some(unknown)} for the selected runs. Pass "
+            f"--atlases with some of: {some(labels.values(), 24)}."
         )
     return tuple(dict.fromkeys(labels[word.casefold()] for word in asked))
 
 
 def _job(run: Run, specs: tuple[str, ...], settings: Settings) -> Job:
     """A run's job, whose settings hold only the atlases and seeds that are this run's."""
-    regions, maps = (
-        settings.regions if run.series else replace(settings.regions, atlases=specs),
-        settings.maps,
-    )
+    regions = settings.regions if cleaner_of(run) else replace(settings.regions, atlases=specs)
+    own = replace(settings, regions=regions)
+    seeds: tuple[Seed, ...] = ()
     try:
         atlases = tuple(choose_atlas(spec, regions.datasets, run) for spec in specs)
         if run.atlases:
-            own = replace(settings, regions=regions)
-            maps = replace(maps, seeds=tuple(seed for seed in maps.seeds if _suits(seed, run, own)))
-        for path in (path for seed in seeds_of(run, maps, regions) for path in seed.sources):
-            check_subject(path, run)
+            suited = tuple(seed for seed in own.maps.seeds if _suits(seed, run, own))
+            own = replace(own, maps=replace(own.maps, seeds=suited))
+        seeds = _seeds(run, own)
     except EdgewiseError as error:
-        return Job((run,), (), settings, error)
-    return Job((run,), atlases, replace(settings, regions=regions, maps=maps))
+        # The seeds' files are part of a run's identity, by which its earlier outputs are kept.
+        with suppress(EdgewiseError):
+            seeds = _seeds(run, settings)
+        return Job((run,), (), settings, error, seeds)
+    return Job((run,), atlases, own, seeds=seeds)
+
+
+def _seeds(run: Run, settings: Settings) -> tuple[Seed, ...]:
+    seeds = tuple(seeds_of(run, settings.maps, settings.regions))
+    for path in (path for seed in seeds for path in seed.sources):
+        check_subject(path, run)
+    return seeds
 
 
 def _suits(seed: str, run: Run, settings: Settings) -> bool:
@@ -124,10 +156,10 @@ def _refuse_unused(jobs: Sequence[Job], settings: Settings) -> None:
         check_pairs(pairs, {atlas.label: [*atlas.names, *(atlas.networks or ())] for atlas in atlases})
 
 
-def _refuse_voxel_options(settings: Settings) -> None:
+def _refuse_voxel_options(settings: Settings, cleaner: Cleaner) -> None:
     unused = {name for section in VOXEL_SECTIONS for name in options_of(SECTIONS[section])} - {"min_time"}
     if given := sorted(unused & settings.given):
         raise UsageError(
-            f"{settings.fmri_dir} holds region series that XCP-D has already cleaned, so "
+            f"{settings.fmri_dir} holds region series that {cleaner.program} has already cleaned, so "
             f"{', '.join(map(flag, given))} cannot apply. Drop that, or start from fMRIPrep's derivatives."
         )

@@ -1,0 +1,14 @@
+"""What an edge's value is: one module a measure, listed here."""
+
+from edgewise.interfaces.run.measures.measure import Measure
+from edgewise.interfaces.run.measures.pearson import Pearson
+from edgewise.settings import Settings
+
+KINDS: list[type[Measure]] = [
+    Pearson,
+]
+
+
+def measures_of(settings: Settings) -> list[Measure]:
+    """The measures that each atlas's series are to get."""
+    return [measure for kind in KINDS for measure in kind.wanted(settings)]
