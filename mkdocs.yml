@@ -43,6 +43,7 @@ nav:
       - validation/estimators.md
       - validation/multiplicity.md
       - validation/regression.md
+      - validation/tasks.md
       - validation/dynamics.md
       - validation/group.md
   - Speed and limits:
