@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 from scipy.spatial.distance import squareform
+from scipy.special import stdtrit
 
 from edgewise.stats.arrays import Floats
 
@@ -17,34 +18,56 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class SplitDesign:
-    """Orthonormal columns that span a design. The last one's coefficient, times `scale`, is the contrast."""
+    """Orthonormal columns that span a design, of which the last `n_tested` are tested.
+
+    For one tested column, its coefficient times `scale` is the contrast.
+    """
 
     basis: Floats
     scale: float
-
-    @property
-    def nuisance(self) -> Floats:
-        return self.basis[:, :-1]
+    n_tested: int = 1
 
 
-def split_design(design: ArrayLike | None, contrast: ArrayLike | None, n_subjects: int) -> SplitDesign:
-    """Separate what a contrast tests from the rest of the design. No design means the mean."""
+def design_matrix(design: ArrayLike | None, n_subjects: int) -> Floats:
+    """The design as an array, or why it cannot be fitted. No design means the mean."""
     x = np.ones((n_subjects, 1)) if design is None else np.asarray(design, dtype=float)
     if x.ndim != 2 or len(x) != n_subjects or not np.isfinite(x).all():
         raise ValueError(f"The design must be finite and {n_subjects} subjects x columns; it is {x.shape}.")
     n_columns = x.shape[1]
-    c = np.ones(1) if contrast is None else np.asarray(contrast, dtype=float)
-    if c.shape != (n_columns,) or not np.isfinite(c).all() or not c.any():
-        raise ValueError(f"The contrast must hold {n_columns} weights, one a design column, not all zero.")
     if n_subjects <= n_columns:
         raise ValueError(f"The model needs at least {n_columns + 1} subjects, but there are {n_subjects}.")
     norms = np.linalg.norm(x, axis=0)
     if not norms.all() or np.linalg.matrix_rank(x / norms, tol=1e-8) < n_columns:
         raise ValueError("The design is rank-deficient: a column is a combination of the others.")
-    x, c = x / norms, c / norms
-    basis, triangle = np.linalg.qr(np.column_stack([x @ null_space(c[None]), x @ c / (c @ c)]))
+    return x
+
+
+def design_basis(design: ArrayLike) -> Floats:
+    """Orthonormal columns that span the design."""
+    return np.linalg.qr(design_matrix(design, len(np.atleast_1d(design))))[0]
+
+
+def split_design(
+    design: ArrayLike | None, contrast: ArrayLike | None, n_subjects: int, *, omnibus: bool = False
+) -> SplitDesign:
+    """Separate what a contrast tests from the rest of the design. With `omnibus` it may have several rows."""
+    x = design_matrix(design, n_subjects)
+    n_columns = x.shape[1]
+    c = np.ones(1) if contrast is None else np.asarray(contrast, dtype=float)
+    if omnibus and c.ndim == 2:
+        fits = c.shape[1] == n_columns and c.size and c.any(axis=1).all()
+    else:
+        fits = c.shape == (n_columns,) and c.any()
+    if not fits or not np.isfinite(c).all():
+        raise ValueError(f"The contrast must hold {n_columns} weights, one a design column, not all zero.")
+    norms = np.linalg.norm(x, axis=0)
+    x, c = x / norms, np.atleast_2d(c) / norms
+    unit = c / np.linalg.norm(c, axis=1, keepdims=True)
+    if np.linalg.matrix_rank(unit, tol=1e-8) < len(c):
+        raise ValueError("A row of the contrast is a combination of the others. Leave it out.")
+    basis, triangle = np.linalg.qr(np.column_stack([x @ null_space(unit), x @ np.linalg.pinv(unit)]))
     basis[:, -1] *= np.sign(triangle[-1, -1])
-    return SplitDesign(basis, 1 / abs(triangle[-1, -1]))
+    return SplitDesign(basis, float(np.linalg.norm(c[-1]) / abs(triangle[-1, -1])), len(c))
 
 
 def as_edges(values: ArrayLike) -> tuple[Floats, Callable[[Floats], Floats]]:
@@ -88,5 +111,20 @@ def observed(effects: Floats, variances: Floats) -> tuple[Floats, Floats]:
 def map_blocks(work: Callable[[slice], Result], n_edges: int, size: int, n_threads: int) -> list[Result]:
     """Do `work` on consecutive blocks of edges. The blocks do not depend on the number of threads."""
     blocks = [slice(start, min(start + size, n_edges)) for start in range(0, n_edges, size)]
+    if n_threads == 1:
+        return list(map(work, blocks))
     with ThreadPoolExecutor(n_threads) as pool:
         return list(pool.map(work, blocks))
+
+
+def rank_among(values: Floats, null: Floats) -> Floats:
+    """The share of the null's draws, with the data among them, that are as large as each value."""
+    as_large = len(null) - np.searchsorted(np.sort(null), values)
+    return np.where(np.isnan(values), np.nan, (1 + as_large) / (1 + len(null)))
+
+
+def t_interval(effect: Floats, variance: Floats, df: Floats, level: float) -> tuple[Floats, Floats]:
+    if not 0 < level < 1:
+        raise ValueError(f"The level must lie between 0 and 1, not {level}.")
+    half = stdtrit(df, (1 + level) / 2) * np.sqrt(variance)
+    return effect - half, effect + half

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.arrays import (
@@ -14,6 +13,7 @@ from edgewise.stats.group.arrays import (
     map_blocks,
     observed,
     split_design,
+    t_interval,
 )
 from edgewise.stats.group.reml import EdgeModels
 from edgewise.stats.tails import t_to_z_p
@@ -43,10 +43,7 @@ class MixedEffects:
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and upper confidence limits of each effect, not corrected for many edges."""
-        if not 0 < level < 1:
-            raise ValueError(f"The level must lie between 0 and 1, not {level}.")
-        half = stdtrit(self.df, (1 + level) / 2) * np.sqrt(self.variance)
-        return self.effect - half, self.effect + half
+        return t_interval(self.effect, self.variance, self.df, level)
 
 
 def mixed_effects(
@@ -58,6 +55,10 @@ def mixed_effects(
     n_threads: int = 1,
 ) -> MixedEffects:
     """Fit ``y_i ~ N(x_i'β, v_i + τ²)`` to every edge, and test ``c'β = 0``.
+
+    This is the pooled model: subjects must be independent and share one τ². Its p-values are too small where
+    a small group or site scatters more than the rest, where the scatter changes along a covariate, for
+    siblings or repeated visits, and for few subjects of very unequal precision. `group_test` holds there.
 
     Parameters
     ----------

@@ -6,14 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.special import betainc, betaincinv
 
 from edgewise.stats.arrays import Floats, Ints, Seed
-from edgewise.stats.group.arrays import as_edges, edge_variances, map_blocks, observed, split_design
+from edgewise.stats.group.arrays import (
+    as_edges,
+    edge_variances,
+    map_blocks,
+    observed,
+    rank_among,
+    split_design,
+)
 from edgewise.stats.group.freedman_lane import Rearrangements
 from edgewise.stats.group.reml import EdgeModels, WeightedFit
+from edgewise.stats.group.robust.extent import EdgeComponents, Hits
 
 _BLOCK_EDGES = 1024
 # A rearrangement that gives back the data must count against them, whatever float32 rounding does.
@@ -56,6 +62,10 @@ def group_permutation_test(
 ) -> GroupPermutation:
     """Test the contrast of `mixed_effects` on all edges, two-sided, with family-wise error control.
 
+    Subjects must be exchangeable. Where a small group or site scatters more than the rest, where the scatter
+    changes along a covariate, and for siblings or repeated visits, false findings come several times as often
+    as they should. `group_test` holds there.
+
     Parameters
     ----------
     effects, variances, design, contrast, n_threads
@@ -89,10 +99,10 @@ def group_permutation_test(
         raise ValueError(f"n_perm must be at least 1, not {n_perm}.")
     if nbs_threshold is not None and not 0 < nbs_threshold <= 0.05:
         raise ValueError(f"nbs_threshold is a p-value above 0 and at most 0.05, not {nbs_threshold}.")
-    ends = None if nbs_threshold is None else _ends(y.shape[1])
+    components = None if nbs_threshold is None else _components(y.shape[1], nbs_threshold)
     basis = split_design(design, contrast, len(y)).basis
     draws = Rearrangements(basis, n_perm, np.random.default_rng(rng))
-    tally = _Tally(y.shape[1], n_perm, nbs_threshold)
+    tally = _Tally(y.shape[1], n_perm, components)
     map_blocks(
         lambda block: tally.add(block, draws, *_null_fit(basis, y[:, block], v[:, block])),
         y.shape[1],
@@ -100,12 +110,12 @@ def group_permutation_test(
         n_threads,
     )
     r, df = tally.r, tally.df
-    p_maxt = _rank_among(-_p_value(abs(r) - _TIE, df), -tally.smallest_p[1:])
+    p_maxt = rank_among(-_p_value(abs(r) - _TIE, df), -tally.smallest_p[1:])
     with np.errstate(divide="ignore"):
         t = r * np.sqrt(df / np.maximum(1 - r**2, 0))
     p_nbs = component = None
-    if ends is not None:
-        p_nbs, component = (shaped(np.where(np.isnan(r), np.nan, part)) for part in _nbs(tally, ends))
+    if components:
+        p_nbs, component = (shaped(np.where(np.isnan(r), np.nan, part)) for part in _nbs(tally, components))
     scheme = "sign flips" if draws.flips else "permutations"
     smallest = max(1 / (n_perm + 1), _share_of_ties(basis, draws.flips))
     return GroupPermutation(shaped(t), shaped(p_maxt), p_nbs, component, scheme, smallest)
@@ -125,11 +135,11 @@ def _null_fit(basis: Floats, effects: Floats, variances: Floats) -> tuple[Ints, 
 class _Tally:
     """What is kept of each rearrangement: its smallest p, and its edges beyond the threshold."""
 
-    def __init__(self, n_edges: int, n_perm: int, threshold: float | None) -> None:
+    def __init__(self, n_edges: int, n_perm: int, components: EdgeComponents | None) -> None:
         self.r, self.df = np.full((2, n_edges), np.nan)
         self.smallest_p = np.ones(n_perm + 1)
-        self.hits: list[Ints] = [np.empty(0, np.int64)]
-        self._threshold = threshold
+        self.hits: list[Hits] = [Hits(np.empty(0, np.int64), np.empty(0))]
+        self._components = components
         self._lock = threading.Lock()
 
     def add(self, block: slice, draws: Rearrangements, edges: Ints, df: Ints, null: WeightedFit) -> None:
@@ -137,17 +147,17 @@ class _Tally:
             return
         edges = edges + block.start
         levels, starts, level = np.unique(df, return_index=True, return_inverse=True)
-        limit = np.sqrt(1 - betaincinv(levels / 2, 0.5, self._threshold or 0)).astype(np.float32)[level]
+        threshold = self._components.threshold if self._components else 0
+        limit = np.sqrt(1 - betaincinv(levels / 2, 0.5, threshold)).astype(np.float32)[level]
         largest, hits = [], []
         for first, r in draws.correlations(null):
             if first == 0:
                 self.r[edges], self.df[edges] = r[0], df
             size = abs(r)
             largest.append(np.maximum.reduceat(size, starts, axis=1))
-            if self._threshold:
+            if self._components:
                 draw, edge = np.divmod(np.flatnonzero(size > limit), len(edges))
-                # One sortable number for rearrangement, sign and edge.
-                hits.append((2 * (first + draw) + (r[draw, edge] < 0)) * len(self.r) + edges[edge])
+                hits.append(self._components.hits(first + draw, r[draw, edge] < 0, edges[edge]))
         smallest = _p_value(np.concatenate(largest).astype(float), levels).min(axis=1)
         with self._lock:
             np.minimum(self.smallest_p, smallest, out=self.smallest_p)
@@ -159,41 +169,20 @@ def _p_value(size: Floats, df: Floats | Ints) -> Floats:
     return betainc(df / 2, 0.5, 1 - np.clip(size, 0, 1) ** 2)
 
 
-def _rank_among(values: Floats, null: Floats) -> Floats:
-    as_large = len(null) - np.searchsorted(np.sort(null), values)
-    return np.where(np.isnan(values), np.nan, (1 + as_large) / (1 + len(null)))
-
-
-def _ends(n_edges: int) -> Ints:
+def _components(n_edges: int, threshold: float) -> EdgeComponents:
     n_regions = (1 + math.isqrt(1 + 8 * n_edges)) // 2
     if n_regions * (n_regions - 1) != 2 * n_edges:
         raise ValueError(
             f"{n_edges} edges are no upper triangle, which components need. Pass nbs_threshold=None."
         )
-    return np.array(np.triu_indices(n_regions, 1))
+    return EdgeComponents(n_regions, threshold)
 
 
-def _nbs(tally: _Tally, ends: Ints) -> tuple[Floats, Floats]:
-    n_edges, n_draws, n_regions = ends.shape[1], len(tally.smallest_p), ends.max() + 1
-    hits = np.concatenate(tally.hits)
-    hits.sort()
-    largest, size, component = np.zeros(n_draws), np.zeros(n_edges), np.zeros(n_edges)
-    at_once = 64
-    for first in range(0, n_draws, at_once):
-        start, stop = np.searchsorted(hits, [2 * first * n_edges, 2 * (first + at_once) * n_edges])
-        graph, edge = np.divmod(hits[start:stop], n_edges)
-        # Many rearrangements' graphs are searched together, as parts of one.
-        nodes = ends[:, edge] + (graph - 2 * first) * n_regions
-        links = coo_array((np.ones(len(edge), bool), tuple(nodes)), shape=(2 * at_once * n_regions,) * 2)
-        label = connected_components(links, directed=False)[1][nodes[0]]
-        sizes = np.bincount(label)[label]
-        np.maximum.at(largest, graph // 2, sizes)
-        if first == 0:
-            own = graph < 2
-            size[edge[own]] = sizes[own]
-            order = np.column_stack([-sizes[own], label[own]])
-            component[edge[own]] = 1 + np.unique(order, axis=0, return_inverse=True)[1].ravel()
-    return _rank_among(size, largest[1:]), component
+def _nbs(tally: _Tally, components: EdgeComponents) -> tuple[Floats, Floats]:
+    key = np.concatenate([part.key for part in tally.hits])
+    own = key[key < 2 * components.n_columns]
+    number, size = components.components(Hits(own, np.ones(len(own))))
+    return rank_among(size, components.largest(tally.hits, len(tally.smallest_p))[1:]), number
 
 
 def _share_of_ties(basis: Floats, flips: bool) -> float:

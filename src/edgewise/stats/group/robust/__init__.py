@@ -1,0 +1,1 @@
+"""The group model that holds when subjects differ in variance or come in families."""

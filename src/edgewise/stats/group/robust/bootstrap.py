@@ -1,0 +1,123 @@
+"""The wild bootstrap: each draw flips the signs of whole clusters, alike in all columns and contrasts."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.group.robust.extent import Extent, Hits
+from edgewise.stats.group.robust.sandwich import Sandwich, SandwichFit, critical_wald, wald_to_z_p
+
+_CACHED_VALUES = 2**18
+# Of a sandwich scaled to 1 before refitting; float32 can tell no less from zero.
+_SMALLEST_VARIANCE = np.float32(1e-6)
+
+
+def draw_signs(n_draws: int, n_clusters: int, rng: np.random.Generator) -> Floats:
+    """Draws x clusters, each +1 or -1."""
+    signs = rng.integers(0, 2, (n_draws, n_clusters), dtype=np.int8).astype(np.float32)
+    signs *= 2
+    signs -= 1
+    return signs
+
+
+class Tally:
+    """What is kept of one contrast's draws: each one's smallest p, and its columns beyond the threshold."""
+
+    def __init__(self, signs: Floats, extent: Extent | None) -> None:
+        self._signs, self._extent = signs, extent
+        self._hits: list[Hits] = []
+        self._lock = threading.Lock()
+        self.smallest_p = np.ones(len(signs))
+
+    def add(self, columns: Ints, sandwich: Sandwich, fit: SandwichFit) -> None:
+        # With df falling, only a statistic that beats all before it can have a draw's smallest p.
+        order = np.argsort(-fit.df, kind="stable")[: np.isfinite(fit.df).sum()]
+        if not order.size:
+            return
+        q, extent = sandwich.n_tested, self._extent
+        record = np.zeros(len(self._signs), np.float32)
+        records, hits = [], []
+        limit = np.full(len(columns), np.inf, np.float32)
+        if extent:
+            limit[order] = critical_wald(extent.threshold, fit.df[order], q)
+        for part, last, wald in _statistics(sandwich, fit, order, self._signs):
+            df, largest = fit.df[part], wald.max(axis=0)
+            ahead = np.flatnonzero(largest > record)
+            if df[0] == df[-1]:
+                records.append((ahead, largest[ahead], np.full(len(ahead), df[0])))
+            else:
+                running = np.maximum.accumulate(np.vstack([record[ahead], wald[:, ahead]]))
+                row, at = np.nonzero(running[1:] > running[:-1])
+                records.append((ahead[at], running[row + 1, at], df[row]))
+            record[ahead] = largest[ahead]
+            if extent:
+                row, draw = np.divmod(np.flatnonzero(wald > limit[part, None]), len(record))
+                hits.append((draw, (q == 1) & (last[row, draw] < 0), part[row], wald[row, draw]))
+        draw, wald, df = map(np.concatenate, zip(*records, strict=True))
+        p = wald_to_z_p(wald, df, q)[1]
+        found = []
+        if extent:
+            which, negative, at, wald = map(np.concatenate, zip(*hits, strict=True))
+            found.append(as_hits(extent, which, negative, columns[at], wald, fit.df[at], q))
+        with self._lock:
+            np.minimum.at(self.smallest_p, draw, p)
+            self._hits += found
+
+    def largest_extents(self) -> Floats:
+        """The size of each draw's largest component, or 0."""
+        hits, self._hits = self._hits, []
+        if not (self._extent and hits):
+            return np.zeros(len(self._signs))
+        return self._extent.largest(hits, len(self._signs))
+
+
+def as_hits(
+    extent: Extent, draw: Ints, negative: np.ndarray, column: Ints, wald: Floats, df: Floats, n_tested: int
+) -> Hits:
+    """Columns beyond the threshold, with how far their Z lies beyond it if the extent weighs that."""
+    if not extent.weighs_excess:
+        return extent.hits(draw, negative, column)
+    z_threshold = -ndtri(extent.threshold / (2 if n_tested == 1 else 1))
+    return extent.hits(draw, negative, column, wald_to_z_p(wald, df, n_tested)[0] - z_threshold)
+
+
+def _statistics(
+    sandwich: Sandwich, fit: SandwichFit, order: Ints, signs: Floats
+) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """Yield a few of the columns, with their last coefficient and Wald statistic as columns x draws."""
+    q, loadings = sandwich.n_tested, sandwich.loadings
+    residuals = sandwich.adjusted(fit.null_residuals)
+    squares = sandwich.squares(residuals)
+    size = np.einsum("ess->e", squares)
+    size[size <= 0] = 1
+    residuals = (residuals / np.sqrt(size)[:, None]).astype(np.float32)
+    upper = (squares / size[:, None, None])[:, *np.triu_indices(q)].T.astype(np.float32)
+    n_draws, n_clusters = signs.shape
+    # The product wants many rows at once, and the elementwise steps few enough to stay in the cache.
+    rows = max(_CACHED_VALUES // n_draws, min(max(n_clusters, 128), 1024))
+    step = max(rows // (loadings.shape[0] * loadings.shape[1]), 1)
+    for start in range(0, len(order), step):
+        part = order[start : start + step]
+        own = loadings if loadings.shape[2] == 1 else loadings[:, :, part]
+        terms = sandwich.clusters.sum(own * residuals[part])
+        sums = (terms.reshape(-1, n_clusters) @ signs.T).reshape(*terms.shape[:3], n_draws)
+        covariance = np.einsum("aed,kaed->ked", sums[0], sums[1:])
+        np.subtract(upper[:, part, None], covariance, out=covariance)
+        yield part, sums[0, -1], _wald(sums[0, -q:], covariance)
+
+
+def _wald(tested: Floats, upper: Floats) -> Floats:
+    """β'V⁻¹β by elimination, in place. `upper` is V's upper triangle, by rows."""
+    pivot = np.maximum(upper[0], _SMALLEST_VARIANCE, out=upper[0])
+    q = len(tested)
+    if q == 1:
+        return np.divide(np.square(tested[0]), pivot, out=pivot)
+    row, rest = upper[1:q], upper[q:]
+    ratios, start = row / pivot, 0
+    for k, ratio in enumerate(ratios):
+        rest[start : start + q - 1 - k] -= ratio * row[k:]
+        start += q - 1 - k
+    return np.square(tested[0]) / pivot + _wald(tested[1:] - ratios * tested[0], rest)
