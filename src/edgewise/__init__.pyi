@@ -41,6 +41,9 @@ from .stats.group.prevalence import EdgePrevalence as EdgePrevalence
 from .stats.group.prevalence import edge_prevalence as edge_prevalence
 from .stats.group.qcfc import QcFc as QcFc
 from .stats.group.qcfc import qc_fc as qc_fc
+from .stats.group.robust.group_test import group_test as group_test
+from .stats.group.robust.result import GroupTest as GroupTest
+from .stats.group.shrink import shrink as shrink
 from .stats.intervals import ConfidenceInterval as ConfidenceInterval
 from .stats.local.alff import Amplitudes as Amplitudes
 from .stats.local.alff import alff as alff
