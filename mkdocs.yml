@@ -21,6 +21,7 @@ nav:
       - cluster.md
       - options.md
       - library.md
+      - nipype.md
       - upgrading.md
   - Methods:
       - methods/wavelets.md

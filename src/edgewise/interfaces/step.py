@@ -23,6 +23,9 @@ class StepInputs(BaseInterfaceInputSpec):
     provenance = traits.Instance(Provenance, mandatory=True, desc="names and sources of the files written")
     # Hashed, so that a work folder never serves another version's results, or pickles of its classes.
     version = traits.Str(__version__, usedefault=True)
+    identity = traits.Str(
+        desc="a digest of files that it reads by their paths, so that editing one reruns it"
+    )
 
 
 class StepOutputs(TraitedSpec):
@@ -38,6 +41,7 @@ class Step(SimpleInterface):
 
     input_spec = StepInputs
     output_spec = StepOutputs
+    holds_voxels = False
 
     def __init__(self, **inputs: Any) -> None:
         super().__init__(**inputs)

@@ -14,7 +14,7 @@ from edgewise.interfaces.run.measures.measure import Measure
 from edgewise.interfaces.run.multiplicity import Correction
 from edgewise.interfaces.run.series_tables import SeriesTables
 from edgewise.io.atlases.choice import AtlasChoice
-from edgewise.io.derivatives.names import node_table, own_uri, within
+from edgewise.io.derivatives.names import within
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.settings import Settings
 from edgewise.workflows.wiring import add_step
@@ -22,12 +22,8 @@ from edgewise.workflows.wiring import add_step
 
 def atlas_provenance(provenance: Provenance, atlas: AtlasChoice, settings: Settings) -> Provenance:
     """Names the atlas, and none of the others: adding one then reruns no node."""
-    facts = {
-        "Atlas": atlas.label,
-        "AtlasChecksum": atlas.checksum,
-        "NodeFiles": (own_uri(node_table(atlas.label)),),
-    }
-    own = replace(provenance, stem=within(provenance.stem, atlas=atlas.label), facts=tuple(facts.items()))
+    facts = tuple(atlas.sidecar_facts.items())
+    own = replace(provenance, stem=within(provenance.stem, atlas=atlas.label), facts=facts)
     return own.shaped_by(replace(settings.regions, atlases=(atlas.spec,)))
 
 

@@ -6,15 +6,12 @@ from typing import Any
 
 from nipype import Node, Workflow
 
-from edgewise.interfaces.run.despiking import Despike
-from edgewise.interfaces.run.extraction import Extraction
 from edgewise.interfaces.run.maps.seed_maps import SeedMaps
 from edgewise.interfaces.run.maps.series_images import SeriesImages
 from edgewise.interfaces.run.maps.task_glm import TaskMaps
 from edgewise.interfaces.run.pconn import Pconn
-from edgewise.interfaces.run.planning import Planning
 from edgewise.interfaces.run.quality import Quality
-from edgewise.interfaces.run.region_series import Denoise, Join, TakeSeries
+from edgewise.interfaces.run.region_series import Join, TakeSeries
 from edgewise.interfaces.run.scale_connectomes import ScaleConnectomes
 from edgewise.interfaces.step import hand_over
 from edgewise.io.atlases.choice import AtlasChoice
@@ -22,8 +19,8 @@ from edgewise.io.derivatives.description import source_uris
 from edgewise.io.derivatives.names import REGION_SERIES, REGIONS_QC, named, of_atlas, run_folder
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.io.images.read_ahead import Reading
-from edgewise.io.inputs.run import Run
 from edgewise.planning.run.job import Job
+from edgewise.workflows.cleaning import add_despiking, add_plan, add_region_series
 from edgewise.workflows.connectome import add_connectomes, add_dynamics, atlas_provenance, node_prefix
 from edgewise.workflows.wiring import Output, add_step
 
@@ -34,41 +31,20 @@ def init_run_wf(job: Job, folder: Path, n_threads: int = 1, reading: Reading | N
     The job's atlases and seeds are handed to their nodes through its work `folder`.
     """
     workflow, (run,), settings = Workflow("run_wf"), job.runs, job.settings
-    provenance, plan = _provenance(job), _add_plan(workflow, "plan", run, job)
-    censoring = {"fd_thresh": settings.denoising.fd_thresh, "dummy_scans": settings.denoising.dummy_scans}
-    despiked = replace(provenance, settings=(censoring, settings.wavelets))
-    voxels = add_step(
-        workflow,
-        "despike",
-        Despike,
-        despiked,
-        run=run,
-        reading=reading,
-        kept=Output(plan, "kept"),
-        dummy_scans=Output(plan, "dummy_scans"),
-        settings=settings.wavelets,
-        keep_lost=settings.dynamics.equalised,
-        n_threads=n_threads,
-    )
+    provenance = _provenance(job)
+    plan = add_plan(workflow, "plan", run, provenance, settings)
+    voxels = add_despiking(workflow, run, plan, provenance, settings, n_threads, reading)
     cleaned = []
     for atlas in job.atlases:
         prefix, own = node_prefix(atlas), atlas_provenance(provenance, atlas, settings)
-        placing = {"voxels": voxels, "atlas": hand_over(atlas.atlas, folder)}
-        means = add_step(
-            workflow,
-            f"{prefix}_extraction",
-            Extraction,
-            despiked,
-            min_coverage=settings.regions.min_coverage,
-            **placing,
-        )
-        series = add_step(workflow, f"{prefix}_denoise", Denoise, own, means=means, plan=plan)
+        regions = hand_over(atlas.atlas, folder)
+        series = add_region_series(workflow, prefix, regions, voxels, plan, own, settings)
         cleaned.append(series)
         matrices = add_connectomes(workflow, series, [plan], atlas, own, settings, n_threads)
         add_dynamics(workflow, series, atlas, own, settings, n_threads, voxels)
         if run.is_cifti:
             listings = [Output(node, "staged") for node in matrices]
-            add_step(workflow, f"{prefix}_pconn", Pconn, own, matrices=listings, **placing)
+            add_step(workflow, f"{prefix}_pconn", Pconn, own, matrices=listings, voxels=voxels, atlas=regions)
         if settings.wavelets.scale_connectomes:
             add_step(
                 workflow,
@@ -89,7 +65,8 @@ def init_run_wf(job: Job, folder: Path, n_threads: int = 1, reading: Reading | N
 def init_cleaned_wf(job: Job, n_threads: int = 1) -> Workflow:
     """From the region series that another program has cleaned."""
     workflow, (run,), settings = Workflow("cleaned_wf"), job.runs, job.settings
-    provenance, plan = _provenance(job), _add_plan(workflow, "plan", run, job)
+    provenance = _provenance(job)
+    plan = add_plan(workflow, "plan", run, provenance, settings)
     cleaned = [
         add_step(
             workflow,
@@ -110,7 +87,10 @@ def init_cleaned_wf(job: Job, n_threads: int = 1) -> Workflow:
 def init_joined_wf(job: Job, n_threads: int = 1) -> Workflow:
     """One connectome over finished runs, from their published series."""
     workflow, runs, provenance = Workflow("joined_wf"), job.runs, _provenance(job)
-    plans = [_add_plan(workflow, f"plan{number}", run, job) for number, run in enumerate(runs)]
+    plans = [
+        add_plan(workflow, f"plan{number}", run, provenance, job.settings, tables=False)
+        for number, run in enumerate(runs)
+    ]
 
     def published(atlas: AtlasChoice, tail: str) -> list[Path]:
         folder = run_folder(job.settings.output_dir, dict(runs[0].entities))
@@ -137,19 +117,6 @@ def _provenance(job: Job) -> Provenance:
     own = (job.settings.denoising, job.settings.wavelets)
     sources = tuple(uri for run in job.runs for uri in source_uris(run))
     return Provenance(job.source, sources, ({"denoised_by": job.denoised_by},) if job.denoised_by else own)
-
-
-def _add_plan(workflow: Workflow, name: str, run: Run, job: Job) -> Node:
-    return add_step(
-        workflow,
-        name,
-        Planning,
-        _provenance(job),
-        run=run,
-        denoising=job.settings.denoising,
-        wavelets=job.settings.wavelets,
-        tables=len(job.runs) == 1,
-    )
 
 
 def _add_region_results(

@@ -17,9 +17,23 @@ class Output:
     name: str
 
 
+class SizedWorkflow(Workflow):
+    """Its steps tell a scheduler their memory: `base_gb`, and `voxels_gb` more if they hold voxels."""
+
+    def __init__(self, name: str, base_gb: float, voxels_gb: float) -> None:
+        super().__init__(name)
+        self.base_gb, self.voxels_gb = base_gb, voxels_gb
+
+    def estimate(self, step: type[Step]) -> dict[str, float]:
+        return {"mem_gb": self.base_gb + self.voxels_gb * step.holds_voxels}
+
+
 def add_step(workflow: Workflow, name: str, step: type[Step], provenance: Provenance, **inputs: Any) -> Node:
     """Add a node. An input of None is left unset, and a list of nodes or outputs is gathered into one."""
-    node = Node(step(provenance=provenance), name=name)
+    estimate = workflow.estimate(step) if isinstance(workflow, SizedWorkflow) else {}
+    node = Node(step(provenance=provenance), name=name, **estimate)
+    # A step's files are named inside its outputs, where nipype would take them for unused.
+    node.config = {"execution": {"remove_unnecessary_outputs": False}}
     workflow.add_nodes([node])
     for field, value in inputs.items():
         if isinstance(value, list) and value and isinstance(value[0], Node | Output):

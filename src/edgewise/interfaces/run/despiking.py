@@ -38,6 +38,7 @@ class Despike(Step):
     """Returns `Voxels`, and stages the df map. The voxels are held once, and despiked in place."""
 
     input_spec = DespikeInputs
+    holds_voxels = True
 
     def compute(self, stage: Stage) -> Voxels:
         kept = np.array(self.inputs.kept, dtype=bool)

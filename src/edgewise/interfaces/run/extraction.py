@@ -20,6 +20,7 @@ class Extraction(Step):
     """Returns `RegionMeans`, NaN for a region that is too little covered."""
 
     input_spec = ExtractionInputs
+    holds_voxels = True
 
     def compute(self, stage: Stage) -> RegionMeans:
         voxels: Voxels = load(self.inputs.voxels)

@@ -13,7 +13,7 @@ from edgewise.errors import BadDataError
 from edgewise.io.atlases import file_names
 from edgewise.io.atlases.lookup import Atlas, load_atlas
 from edgewise.io.atomic import exclusive
-from edgewise.io.derivatives.names import atlas_description, node_table
+from edgewise.io.derivatives.names import atlas_description, node_table, own_uri
 from edgewise.io.derivatives.writers import write_json, write_table
 from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Run
@@ -39,6 +39,12 @@ class AtlasChoice:
     centroids: Any = field(default=None, repr=False, compare=False)
     description: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     atlas: Atlas | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def sidecar_facts(self) -> dict[str, Any]:
+        """What the sidecar of each file that is made with it says of it."""
+        nodes = (own_uri(node_table(self.label)),)
+        return {"Atlas": self.label, "AtlasChecksum": self.checksum, "NodeFiles": nodes}
 
 
 def check_subject(path: Path, run: Run) -> None:
