@@ -4,7 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("command", "growth", "estimators", "despiking", "regression", "maxt", "dynamic", "group")
+BENCHMARKS = (
+    "command",
+    "growth",
+    "estimators",
+    "despiking",
+    "regression",
+    "maxt",
+    "dynamic",
+    "group",
+    "group_core",
+)
 
 
 def main() -> None:

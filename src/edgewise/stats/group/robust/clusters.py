@@ -22,12 +22,12 @@ class Clusters:
         by_size = np.lexsort((cluster, sizes[cluster]))
         self.count = len(sizes)
         self.order = by_size.copy()
-        self._classes: list[tuple[slice, int]] = []
+        self._classes: list[tuple[slice, tuple[int, int]]] = []
         owners, start, first = [], 0, 0
         for size, count in zip(*np.unique(sizes, return_counts=True), strict=True):
             rows = slice(start, start + size * count)
             self.order[rows] = by_size[rows].reshape(count, size).T.ravel()
-            self._classes.append((rows, size))
+            self._classes.append((rows, (size, count)))
             owners.append(np.tile(np.arange(first, first + count), size))
             start, first = rows.stop, first + count
         self._owner = np.concatenate(owners)
@@ -35,7 +35,7 @@ class Clusters:
 
     def split(self, values: Floats) -> list[Floats]:
         """For each size of cluster, the values as ... x members x clusters."""
-        return [values[..., rows].reshape(*values.shape[:-1], size, -1) for rows, size in self._classes]
+        return [values[..., rows].reshape(*values.shape[:-1], *shape) for rows, shape in self._classes]
 
     def sum(self, values: Floats) -> Floats:
         if self._single:
