@@ -16,6 +16,7 @@ from tests.study import SPACE, Study, results, simulated_run, write_run
 
 XDF, TUKEY = "--methods xdf", "--methods xdf --xdf-regularisation tukey"
 MAXT, TASK, SEED = "--corrections maxt --despike none", "--task-glm --datasets {raw}", "--seeds 0,0,0"
+NOTCH = "--config-file {folder}/notch.toml -f 0"
 ANY = "--participant-label 01 02"
 
 # An option's value, and the options that it needs beside it.
@@ -29,6 +30,16 @@ PARTICIPANT = {
     "mode": ("none", ""),
     "nuisance_regressors": ("24P", ""),
     "fd_thresh": ("0", ""),
+    "extra_confounds": ("{folder}/physio", ""),
+    "motion_filter_type": ("lp", NOTCH),
+    "band_stop_min": ("8", NOTCH),
+    "band_stop_max": ("14", NOTCH),
+    "motion_filter_order": ("8", NOTCH),
+    "head_radius": ("5", ""),
+    "dvars_thresh": ("1.5", ""),
+    "censor_before": ("1", ""),
+    "censor_after": ("1", ""),
+    "censor_between": ("40", ""),
     "dummy_scans": ("5", ""),
     "lower_bpf": ("0.02", ""),
     "upper_bpf": ("0", ""),
@@ -101,6 +112,7 @@ def written(tmp_path_factory):
     mask[5, 5:] = 0
     for seed, space in enumerate((SPACE, "T1w")):
         bold, confounds = simulated_run(0)
+        confounds["std_dvars"] = 1 + (np.arange(150) == 60)
         write_run(
             study.root, "sub-01_ses-a_task-look", bold + seed * bold[::-1], confounds, mask=mask, space=space
         )
@@ -110,6 +122,9 @@ def written(tmp_path_factory):
         events = pd.DataFrame(events | {"side": ["left"] * 3 + ["right"] * 3})
         events.to_csv(folder / name / "task-look_events.tsv", sep="\t", index=False)
     save(folder / f"atlases/atlas-Three/atlas-Three_space-{SPACE}_dseg.nii.gz", slabs())
+    (folder / "physio").mkdir()
+    np.savetxt(folder / "physio/sub-01_ses-a_task-look_timeseries.tsv", np.sin(np.arange(150) / 3))
+    (folder / "notch.toml").write_text('motion_filter_type = "notch"\nband_stop_min = 10\nband_stop_max = 12')
     (folder / "filter.json").write_text(json.dumps({"bold": {"session": "b"}}))
     (folder / "pairs.tsv").write_text("a1\tb2\n")
     (folder / "settings.toml").write_text("fd-thresh = 0\n")

@@ -77,7 +77,7 @@ def parse_settings(argv: Sequence[str]) -> Settings:
         arguments.output_dir.absolute(),
         arguments.analysis_level,
         frozenset(given),
-        notes=pasted.notes(given),
+        notes=(*pasted.notes(given), *sections["denoising"].notes),
         **sections,
     )
 

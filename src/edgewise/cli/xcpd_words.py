@@ -100,6 +100,8 @@ class Translation:
         notes = []
         if self.despiking or ("mode" in given and "despike" not in given):
             notes.append("XCP-D's despiking (AFNI's 3dDespike) is replaced by edgewise's wavelet despiking.")
+        if given.get("mode") in ("abcd", "hbcd") and "motion_filter_type" not in given:
+            notes.append(f"XCP-D's mode {given['mode']} wants a --motion-filter-type. None is applied.")
         if self.idle:
             notes.append(f"These flags of XCP-D change nothing here: {', '.join(dict.fromkeys(self.idle))}.")
         if self.lacking:

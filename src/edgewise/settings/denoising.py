@@ -1,6 +1,7 @@
 """How series are cleaned."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from edgewise.errors import UsageError
@@ -13,6 +14,14 @@ def _dummy_scans(word: str) -> float | None:
     return None if word == "auto" else Number(int)(word)
 
 
+def _head_radius(word: str) -> float | None:
+    return None if word == "auto" else Number(float, 5, 200)(word)
+
+
+_FRAMES = Number(int, 0, 1000)
+_BREATHS = Number(float, 0, 600, exclusive=True)
+
+
 @dataclass(frozen=True)
 class Denoising:
     """Denoising"""
@@ -20,9 +29,55 @@ class Denoising:
     nuisance_regressors: str = option(
         "simple",
         "Confounds to regress out: simple (24 motion, white matter, CSF), simple_gsr, 24P, 27P, 36P, patel, "
-        "acompcor, acompcor_gsr, aroma, aroma_gsr, gsr_only, none, or a file of column names.",
+        "acompcor, acompcor_gsr, aroma, aroma_gsr, gsr_only, none, a file of column names, or XCP-D's YAML.",
         aliases=("-p",),
         metavar="PRESET",
+        shapes=Shapes.VOXELS,
+    )
+    extra_confounds: Path | None = option(
+        None,
+        "A folder of further regressors: tables of one row a frame, named for their runs, or the output of "
+        "tedana or fMRIPost-AROMA, whose noise components are removed non-aggressively.",
+        Path,
+        aliases=("-c", "--custom-confounds"),
+        metavar="DIR",
+        shapes=Shapes.VOXELS,
+    )
+    motion_filter_type: str = option(
+        "none",
+        "Filter breathing out of the motion parameters, by a low-pass or a notch, before FD and the motion "
+        "regressors are computed.",
+        choices=("none", "lp", "notch"),
+        shapes=Shapes.VOXELS,
+    )
+    band_stop_min: float | None = option(
+        None,
+        "The low-pass's cut-off, or the notch's lower edge, in breaths a minute. Adults: 12.",
+        _BREATHS,
+        metavar="BPM",
+        shapes=Shapes.VOXELS,
+    )
+    band_stop_max: float | None = option(
+        None,
+        "The notch's upper edge, in breaths a minute. Adults: 18 to 20.",
+        _BREATHS,
+        metavar="BPM",
+        shapes=Shapes.VOXELS,
+    )
+    motion_filter_order: int = option(
+        4,
+        "Order of the motion filter, both passes together: a multiple of 2 for lp, and of 4 for notch.",
+        Number(int, 1, 40),
+        metavar="N",
+        shapes=Shapes.VOXELS,
+    )
+    head_radius: float | None = option(
+        50.0,
+        "The radius at which framewise displacement counts rotations, or 'auto' for that of a sphere as "
+        "large as the brain mask. Infants: 35.",
+        _head_radius,
+        aliases=("-r",),
+        metavar="MM",
         shapes=Shapes.VOXELS,
     )
     fd_thresh: float = option(
@@ -31,6 +86,26 @@ class Denoising:
         Number(float),
         aliases=("-f",),
         metavar="MM",
+        shapes=Shapes.VOXELS,
+    )
+    dvars_thresh: float = option(
+        0.0,
+        "Also censor frames whose standardised DVARS is above this, such as 1.5; 0 is off.",
+        Number(float),
+        metavar="VALUE",
+        shapes=Shapes.VOXELS,
+    )
+    censor_before: int = option(
+        0, "Also censor this many frames before each outlier.", _FRAMES, metavar="N", shapes=Shapes.VOXELS
+    )
+    censor_after: int = option(
+        0, "Also censor this many frames after each outlier.", _FRAMES, metavar="N", shapes=Shapes.VOXELS
+    )
+    censor_between: int = option(
+        0,
+        "Then censor every stretch of this many kept frames or fewer.",
+        _FRAMES,
+        metavar="N",
         shapes=Shapes.VOXELS,
     )
     dummy_scans: int | None = option(
@@ -75,3 +150,34 @@ class Denoising:
     def __post_init__(self) -> None:
         if not self.disable_bandpass_filter and 0 < self.upper_bpf <= self.lower_bpf:
             raise UsageError(f"--lower-bpf {self.lower_bpf:g} must be below --upper-bpf {self.upper_bpf:g}.")
+        if self.filters_motion:
+            self._check_motion_filter()
+
+    @property
+    def filters_motion(self) -> bool:
+        return self.motion_filter_type != "none"
+
+    @property
+    def notes(self) -> list[str]:
+        """Options that the others leave without effect. XCP-D accepts these too."""
+        notes = []
+        if (self.band_stop_min or self.band_stop_max) and not self.filters_motion:
+            notes.append("--band-stop-min and --band-stop-max do nothing without --motion-filter-type.")
+        elif self.band_stop_max and self.motion_filter_type == "lp":
+            notes.append("--band-stop-max does nothing with --motion-filter-type lp.")
+        spreads = self.censor_before or self.censor_after or self.censor_between
+        if spreads and not (self.fd_thresh or self.dvars_thresh):
+            notes.append(
+                "--censor-before, -after and -between do nothing without --fd-thresh or --dvars-thresh."
+            )
+        return notes
+
+    def _check_motion_filter(self) -> None:
+        kind, low, high = self.motion_filter_type, self.band_stop_min, self.band_stop_max
+        if low is None or (kind == "notch" and (high is None or high <= low)):
+            needed = "--band-stop-min" + " and a higher --band-stop-max" * (kind == "notch")
+            raise UsageError(f"--motion-filter-type {kind} needs {needed}, in breaths a minute.")
+        if low < 1:
+            raise UsageError(f"--band-stop-min is in breaths a minute, not Hz: {low:g} Hz is {60 * low:g}.")
+        if self.motion_filter_order < (least := 4 if kind == "notch" else 2):
+            raise UsageError(f"--motion-filter-type {kind} needs a --motion-filter-order of {least} or more.")

@@ -46,7 +46,8 @@ class TaskGlm:
     )
     slice_time_ref: float | None = option(
         None,
-        "The moment that a frame stands for, as a share of TR. If unset, the sidecar's StartTime, else 0.5.",
+        "The moment that a frame stands for, as a share of TR. If unset, the sidecar's StartTime, else "
+        "halfway through the acquisition: 0.5 unless the sidecar has a DelayTime.",
         Number(float, 0, 1),
         metavar="SHARE",
         shapes=Shapes.TASK_MAPS,

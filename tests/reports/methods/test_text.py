@@ -4,7 +4,7 @@ from dataclasses import fields, replace
 import pytest
 
 from edgewise.io.derivatives.status import read_statuses
-from edgewise.io.tables.confound_presets import PRESETS
+from edgewise.io.nuisance.strategy import PRESETS
 from edgewise.reports.citation import write_citation
 from edgewise.reports.methods.inference import TESTS
 from edgewise.reports.methods.references import library
@@ -23,12 +23,25 @@ NOT_WORDED = {
         "scale_connectomes",
         "task_glm",
         "task_column",
+        "mode",
     ),
     *("dynamic", "dynamic_pairs", "dynamic_format", "window_df_maps", "write_bold"),
 }
 CHANGES = [
     ({"fd_thresh": 0.25}, "above 0.25 mm"),
     ({"fd_thresh": 0}, "No frames were censored"),
+    ({"fd_thresh": 0, "dvars_thresh": 1.5}, "Frames with a standardised DVARS above 1.5 were"),
+    (
+        {"censor_before": 1, "censor_after": 2, "censor_between": 4},
+        "to 1 frame before each, 2 frames after each and any remaining stretch of at most 4 frames",
+    ),
+    ({"motion_filter_type": "lp", "band_stop_min": 6}, "low-pass filtered at 6 breaths a minute (Gratton"),
+    (
+        {"motion_filter_type": "notch", "band_stop_min": 12, "band_stop_max": 18, "motion_filter_order": 8},
+        "12–18 breaths a minute (Fair et al. 2020), or at the alias",
+    ),
+    ({"head_radius": None}, "radius estimated from"),
+    ({"extra_confounds": "/gone"}, "confounds tables: global_signal."),
     ({"dummy_scans": 4}, "first 4 frames"),
     ({"lower_bpf": 0}, "low-pass filtered at 0.1 Hz"),
     ({"upper_bpf": 0}, "high-pass filtered at 0.01 Hz"),

@@ -1,10 +1,11 @@
 """The node that reads a run's confounds and builds its denoising operator."""
 
+import numpy as np
 import pandas as pd
 from nipype.interfaces.base import traits
 
 from edgewise.interfaces.step import Step, StepInputs, StepOutputs
-from edgewise.io.derivatives.names import DESIGN, OUTLIERS
+from edgewise.io.derivatives.names import COMPONENT_SERIES, DESIGN, MOTION, OUTLIERS
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.inputs.run import Run
 from edgewise.planning.run.plan import Plan, plan_run
@@ -40,8 +41,19 @@ class Planning(Step):
         if confounds.names:
             design = pd.DataFrame(confounds.values, columns=list(confounds.names))
             stage.table(DESIGN, design, "The nuisance regressors before filtering, one row an input frame.")
+        if parts := confounds.components:
+            courses = pd.DataFrame(
+                np.hstack([parts.noise, parts.signal]), columns=list(confounds.component_names)
+            )
+            description = (
+                "Fitted together before all else. The fit of those not named signal__* is subtracted."
+            )
+            stage.table(COMPONENT_SERIES, courses, description)
+        if confounds.motion:
+            description = "The motion parameters (mm, radians) after any filter, and the FD (mm) from them."
+            stage.table(MOTION, pd.DataFrame(confounds.motion), description)
         outliers = {
-            "framewise_displacement": confounds.censored,
+            **(confounds.outliers or {"framewise_displacement": confounds.censored}),
             "dummy_scan": [frame < confounds.dummy_scans for frame in range(len(kept))],
         }
         stage.table(OUTLIERS, pd.DataFrame(outliers, dtype=int), "1 where a frame is left out, by reason.")

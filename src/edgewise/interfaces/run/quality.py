@@ -70,7 +70,7 @@ def _summary(plans: list[Plan], denoiser: Denoiser, frames: pd.DataFrame) -> dic
         "dummy_scans": budget.dummy,
         "censored_frames": budget.frames - budget.dummy - n_kept,
         "kept_frames": n_kept,
-        "regressors": sum(len(plan.confounds.names) for plan in plans),
+        "regressors": sum(plan.confounds.n_removed for plan in plans),
         "mean_fd": frames["framewise_displacement"].mean(),
         "max_fd": frames["framewise_displacement"].max(),
         "dof_lost_band": budget.band,

@@ -7,10 +7,11 @@ from edgewise.interfaces.run.models import Plan, RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.derivatives.names import relmat, scale_desc
 from edgewise.io.derivatives.stage import Stage
+from edgewise.planning.run.plan import denoiser_of
 from edgewise.settings.inference import Methods
 from edgewise.settings.multiplicity import Multiplicity
 from edgewise.settings.wavelets import Wavelets
-from edgewise.stats.denoising.denoiser import MIN_DOF, build_denoiser
+from edgewise.stats.denoising.denoiser import MIN_DOF
 from edgewise.stats.edges.correlation import CorrelationTest
 from edgewise.stats.multiplicity.adjust import adjust_p
 from edgewise.stats.wavelets.scale_connectomes import scale_connectomes, usable_scales
@@ -36,7 +37,7 @@ class ScaleConnectomes(Step):
         if series.raw is None:
             stage.note("There are no per-scale connectomes: they need series that are not yet band-passed.")
             return
-        denoiser = build_denoiser(timeline.n_frames, confounds=plan.confounds.values, censored=~timeline.kept)
+        denoiser = denoiser_of(plan.confounds, None)
         cleaned = denoiser.apply(series.raw)
         scales = usable_scales(timeline, settings.wavelet, settings.wavelet_boundary)
         for scale in sorted(set(settings.wavelet_scales) - set(scales)):

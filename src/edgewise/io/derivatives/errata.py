@@ -38,7 +38,14 @@ class Erratum:
         )
 
 
-ERRATA: tuple[Erratum, ...] = ()
+ERRATA: tuple[Erratum, ...] = (
+    Erratum(
+        "0.2.0",
+        Shapes.SERIES,
+        "ICA-AROMA's motion components were orthogonalised, which left part of them in the data",
+        settings={"nuisance_regressors": ("aroma", "aroma_gsr", "AROMA", "AROMA_GSR")},
+    ),
+)
 
 
 def errata_notes(runs: Sequence[RunStatus], read: Shapes, method: str) -> list[str]:

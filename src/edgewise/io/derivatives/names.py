@@ -143,6 +143,8 @@ def graph_curves(desc: str) -> str:
 STATUS = "status.json"
 DESIGN = "design.tsv"
 OUTLIERS = "outliers.tsv"
+MOTION = build("timeseries", ".tsv", desc="motion")
+COMPONENT_SERIES = build("timeseries", ".tsv", desc="components")
 SUMMARY_QC = build("qc", ".tsv", desc="summary")
 FRAMES_QC = build("qc", ".tsv", desc="frames")
 CARPET = build("qc", ".npy", desc="carpet")

@@ -6,9 +6,47 @@ from pathlib import Path
 import numpy as np
 
 from edgewise.stats.arrays import Bools, Floats
+from edgewise.stats.denoising.components import Components
 
 # Each subject has their own, so that no file in them fits another. "native" stands for no space entity.
 INDIVIDUAL_SPACES = ("native", "T1w", "T2w", "anat", "orig", "individual", "fsnative", "boldref", "scanner")
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """The time courses of `tool`'s components, and the file that says which are noise."""
+
+    tool: str
+    mixing: Path
+    classes: Path
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What a run's regressors come from, beside fMRIPrep's table.
+
+    Attributes
+    ----------
+    tables : each file, with the columns to take from it, or none for all.
+    head_mask : the brain mask that gives the head's radius, where that is to be measured.
+    """
+
+    tables: tuple[tuple[Path, tuple[str, ...]], ...] = ()
+    decompositions: tuple[Decomposition, ...] = ()
+    notes: tuple[str, ...] = ()
+    head_mask: Path | None = None
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        parts = (path for one in self.decompositions for path in (one.mixing, one.classes))
+        return (*(path for path, _ in self.tables), *parts, *filter(None, [self.head_mask]))
+
+    def __or__(self, other: "Sources") -> "Sources":
+        return Sources(
+            tuple(dict.fromkeys(self.tables + other.tables)),
+            tuple(dict.fromkeys(self.decompositions + other.decompositions)),
+            tuple(dict.fromkeys(self.notes + other.notes)),
+        )
 
 
 @dataclass(frozen=True)
@@ -27,6 +65,7 @@ class Run:
     layout : the name of the `Layout` that it was found in.
     events : its events, which planning looks for only where the settings need them.
     atlases : where a scan is read in several spaces or formats, the words of --atlases that this one serves.
+    nuisance : the further files that its regressors come from, once planning has found them.
     """
 
     root: Path
@@ -43,6 +82,7 @@ class Run:
     atlases: tuple[str, ...] = field(default=(), repr=False)
     layout: str = "fmriprep"
     events: Path | None = None
+    nuisance: Sources | None = None
 
     @property
     def source(self) -> str:
@@ -84,8 +124,11 @@ class Confounds:
     ----------
     names, values : the regressors; finite on every frame that is neither dummy nor censored.
     fd : framewise displacement in mm, zero at the first frame; None where the table cannot give it.
-    censored : frames above the FD threshold. Dummy scans are not flagged here.
+    censored : the frames that any rule censors. Dummy scans are not flagged here.
     notes : what the user should know, such as fewer CompCor components than asked for.
+    outliers : the frames that each rule in use censors, by its name.
+    components, component_names : what is removed non-aggressively; the noise is named first.
+    motion : the six parameters and FD, where they are not fMRIPrep's.
     """
 
     names: tuple[str, ...]
@@ -94,8 +137,25 @@ class Confounds:
     censored: Bools
     dummy_scans: int
     notes: tuple[str, ...] = ()
+    outliers: dict[str, Bools] = field(default_factory=dict)
+    components: Components | None = None
+    component_names: tuple[str, ...] = ()
+    motion: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def kept(self) -> Bools:
         """The frames that are neither dummy scans nor censored."""
         return ~self.censored & (np.arange(len(self.censored)) >= self.dummy_scans)
+
+    @property
+    def n_removed(self) -> int:
+        """The number of regressors and noise components."""
+        return len(self.names) + (self.components.noise.shape[1] if self.components else 0)
+
+    def for_one_fit(self) -> dict[str, Floats]:
+        """The regressors of a model that has no step before it: noise components come orthogonalised."""
+        columns = dict(zip(self.names, self.values.T, strict=True))
+        if self.components:
+            noise = self.components.orthogonalised(np.flatnonzero(self.kept))
+            columns |= dict(zip(self.component_names, noise.T, strict=False))
+        return columns

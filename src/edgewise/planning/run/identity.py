@@ -19,6 +19,8 @@ def inputs_digest(run: Run, seeds: Sequence[Seed], settings: Settings) -> str:
 
 def _files(run: Run, seeds: Sequence[Seed], settings: Settings) -> Iterator[Path]:
     yield from run.files
+    if run.nuisance:
+        yield from run.nuisance.files
     if run.sidecar:
         yield run.sidecar
     if run.confounds:

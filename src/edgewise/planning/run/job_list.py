@@ -16,7 +16,7 @@ from edgewise.io.inputs.layout import Cleaner
 from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Run
 from edgewise.io.listing import some
-from edgewise.io.tables.confound_presets import load_strategy
+from edgewise.io.nuisance.sources import check_sources, find_sources
 from edgewise.io.tables.events import find_events
 from edgewise.io.tables.pairs import check_pairs
 from edgewise.planning.run.job import JOINED_OVER, Job
@@ -32,7 +32,7 @@ _ONE_ATLAS_FOR_ALL = (
 def discover(settings: Settings) -> Discovery:
     """The selected runs, in the spaces and formats that the atlases need."""
     regions, selection = settings.regions, settings.selection
-    load_strategy(settings.denoising.nuisance_regressors)
+    check_sources(settings.denoising, regions.datasets)
     specs = distinctly_labelled(regions.atlases)
     if cleaner := find_dataset(settings.fmri_dir, validate=False).layout.cleaner:
         _refuse_voxel_options(settings, cleaner)
@@ -91,6 +91,9 @@ def _with_own_files(job: Job, run: Run) -> Job:
     """The job of a kind for one of its runs, with those files that only some settings need."""
     settings = job.settings
     try:
+        if run.confounds and not job.denoised_by:
+            sources = find_sources(run.confounds, settings.denoising, settings.regions.datasets, run.mask)
+            run = replace(run, nuisance=sources)
         if settings.task_glm.enabled:
             run = replace(run, events=find_events(run, settings.regions.datasets))
     except EdgewiseError as error:

@@ -7,7 +7,7 @@ from edgewise.io.images.bold import read_header, repetition_time
 from edgewise.io.inputs.layout import Cleaning
 from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Confounds, Run
-from edgewise.io.tables.confounds import read_confounds
+from edgewise.io.nuisance.reader import read_confounds
 from edgewise.settings.denoising import Denoising
 from edgewise.settings.wavelets import Wavelets
 from edgewise.stats.denoising.denoiser import Budget, Denoiser, build_denoiser
@@ -51,14 +51,15 @@ def budget_without_image(run: Run, denoising: Denoising, wavelets: Wavelets) -> 
     """What the confounds and the sidecar's TR promise for a run whose image cannot be read."""
     if cleaner_of(run) or not (run.confounds and run.sidecar_tr):
         return None
-    return _denoiser(read_confounds(run.confounds, denoising), run.sidecar_tr, denoising, wavelets).budget
+    confounds = read_confounds(run.confounds, denoising, run.sidecar_tr, run.nuisance)
+    return _denoiser(confounds, run.sidecar_tr, denoising, wavelets).budget
 
 
 def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
     n_frames = read_header(run.bold).n_frames
     tr, notes = repetition_time(run)
     assert run.confounds, "a run without confounds has a problem"
-    confounds = read_confounds(run.confounds, denoising)
+    confounds = read_confounds(run.confounds, denoising, tr, run.nuisance)
     if len(confounds.values) != n_frames:
         raise BadDataError(
             f"{run.confounds} has {len(confounds.values)} rows, but {run.bold.name} has {n_frames} frames. "
@@ -68,12 +69,19 @@ def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
 
 
 def _denoiser(confounds: Confounds, tr: float, denoising: Denoising, wavelets: Wavelets) -> Denoiser:
+    return denoiser_of(confounds, _band(tr, denoising, wavelets))
+
+
+def denoiser_of(confounds: Confounds, band: Filter | None) -> Denoiser:
+    """The operator of a run's confounds under this filter."""
     return build_denoiser(
         len(confounds.values),
         confounds=confounds.values,
         censored=confounds.censored,
         dummy_scans=confounds.dummy_scans,
-        band=_band(tr, denoising, wavelets),
+        band=band,
+        noise_components=confounds.components.noise if confounds.components else None,
+        signal_components=confounds.components.signal if confounds.components else None,
     )
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from edgewise.stats.arrays import Bools, Floats
 from edgewise.stats.glm.linear_model import LinearModel
 
 _OVERSAMPLING = 50
+_SPARSE_KEYS = ("DelayTime", "FrameAcquisitionDuration", "AcquisitionDuration")
 _MOST_SINGLE_CONTRASTS = 20
 _HIGH_INFLATION = 10
 
@@ -38,18 +41,37 @@ class TaskDesign:
 def start_time(run: Run, tr: float, slice_time_ref: float | None) -> float:
     """The seconds from the start of a frame to the moment that it stands for.
 
-    fMRIPrep writes StartTime where it corrected slice timing. Otherwise the average slice is mid-frame.
+    fMRIPrep writes StartTime where it corrected slice timing. Otherwise the average slice lies midway through
+    the acquisition, which in a sparse sequence ends DelayTime before the next frame.
     """
     if slice_time_ref is not None:
         return slice_time_ref * tr
     sidecar = run.bold.with_name(run.bold.name.split(".")[0] + ".json")
-    seconds = read_json(sidecar).get("StartTime", tr / 2) if sidecar.exists() else tr / 2
+    about = read_json(sidecar) if sidecar.exists() else {}
+    seconds = about["StartTime"] if "StartTime" in about else _acquisition_time(about, sidecar, tr) / 2
     if not isinstance(seconds, int | float) or not 0 <= seconds <= tr:
         raise BadDataError(
             f"{sidecar}: StartTime must be from 0 to TR ({tr:g}) seconds, not {seconds!r}. Correct it, or "
             "give --slice-time-ref."
         )
     return float(seconds)
+
+
+def _acquisition_time(about: dict[str, Any], sidecar: Path, tr: float) -> float:
+    key = next((key for key in _SPARSE_KEYS if about.get(key) is not None), None)
+    if key is None:
+        return tr
+    seconds = about[key]
+    acquired = (tr - seconds if key == "DelayTime" else seconds) if isinstance(seconds, int | float) else 0
+    # Some converters write the length of the whole run as AcquisitionDuration.
+    if key == "AcquisitionDuration" and acquired > tr:
+        return tr
+    if not 0 < acquired <= tr:
+        raise BadDataError(
+            f"{sidecar}: {key} must be seconds within one TR ({tr:g} s), not {seconds!r}. Correct it, or "
+            "give --slice-time-ref."
+        )
+    return float(acquired)
 
 
 def build_design(
@@ -82,7 +104,7 @@ def build_design(
         drift_model="cosine" if settings.task_high_pass else None,
         high_pass=settings.task_high_pass,
     ).set_axis(np.arange(len(kept))[steady])
-    nuisance = pd.DataFrame(confounds.values, columns=list(confounds.names))
+    nuisance = pd.DataFrame(confounds.for_one_fit(), index=range(len(kept)))
     table = pd.concat(
         [pd.DataFrame(responses), pd.DataFrame(derivatives), nuisance, drifts], axis=1
     ).sort_index()

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from edgewise.io.derivatives.names import DATASET_DESCRIPTION, DESIGN, atlas_description
-from edgewise.io.tables.confound_presets import PRESETS
+from edgewise.io.derivatives.names import COMPONENT_SERIES, DATASET_DESCRIPTION, DESIGN, atlas_description
+from edgewise.io.nuisance.strategy import PRESETS
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.wording import counted, listed
+from edgewise.stats.denoising.motion import ADULT_RADIUS_MM
 
 _PADDING = {"even": "by their mirror image", "constant": "by their end values", "odd": "by odd reflection"}
 _BUILT_IN = {"Seitzman300": "seitzman2020", "Power264": "power2011", "Dosenbach160": "dosenbach2010"}
@@ -73,13 +74,46 @@ def _frames(recipe: Recipe, cite: Citations) -> Iterator[str]:
         yield "Initial frames that the preprocessing had flagged as not in steady state were dropped."
     elif recipe["dummy_scans"]:
         yield f"Each run lost its first {counted(recipe['dummy_scans'], 'frame')}, as dummy scans."
-    if recipe["fd_thresh"]:
-        yield (
-            f"Frames with a framewise displacement {cite('power2012')} above {recipe['fd_thresh']:g} mm were "
-            "censored: they were bridged linearly before any filtering, and left out afterwards."
-        )
-    else:
+    yield from _motion(recipe, cite)
+    fd, dvars = recipe["fd_thresh"], recipe["dvars_thresh"]
+    if not (fd or dvars):
         yield "No frames were censored for motion."
+        return
+    rules = {
+        f"a framewise displacement {fd and cite('power2012')} above {fd:g} mm": fd,
+        f"a standardised DVARS above {dvars:g}": dvars,
+    }
+    yield (
+        f"Frames with {' or '.join(rule for rule, on in rules.items() if on)} were censored: they were "
+        "bridged linearly before any filtering, and left out afterwards."
+    )
+    more = [
+        f"{counted(recipe[f'censor_{side}'], 'frame')} {side} each"
+        for side in ("before", "after")
+        if recipe[f"censor_{side}"]
+    ]
+    if recipe["censor_between"]:
+        more.append(f"any remaining stretch of at most {counted(recipe['censor_between'], 'frame')}")
+    if more:
+        yield f"Censoring extended to {listed(more)}."
+
+
+def _motion(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    kind, low, radius = recipe["motion_filter_type"], recipe["band_stop_min"], recipe["head_radius"]
+    if kind != "none":
+        how = (
+            f"low-pass filtered at {low:g} breaths a minute {cite('gratton2020')}"
+            if kind == "lp"
+            else f"notch filtered at {low:g}–{recipe['band_stop_max']:g} breaths a minute {cite('fair2020')}"
+        )
+        yield (
+            f"Motion parameters were {how}, or at the alias of that above the Nyquist frequency, with a "
+            f"filter of order {recipe['motion_filter_order']}; framewise displacement and any motion "
+            "regressors were computed from the result."
+        )
+    if radius != ADULT_RADIUS_MM:
+        size = f"of {radius:g} mm" if radius else "estimated from the volume of the brain mask"
+        yield f"Framewise displacement took a head radius {size}."
 
 
 def _despiking(recipe: Recipe, cite: Citations) -> Iterator[str]:
@@ -127,20 +161,30 @@ def _filter(recipe: Recipe, cite: Citations) -> Iterator[str]:
 def _regressors(recipe: Recipe, cite: Citations) -> Iterator[str]:
     spec = recipe["nuisance_regressors"]
     preset = {name.lower(): strategy for name, strategy in PRESETS.items()}.get(spec.lower())
-    if spec.lower() == "none":
-        yield "No nuisance regressors were used."
+    design, components = recipe.first_with(DESIGN), recipe.first_with(COMPONENT_SERIES)
+    if components:
+        names = components.table(COMPONENT_SERIES).columns
+        tools = {f"ICA-AROMA {cite('pruim2015')}" for name in names if name.startswith("aroma_")}
+        tools |= {"tedana" for name in names if name.startswith("tedana_")}
+        origin = f" of {listed(sorted(tools))}" if tools else ""
+        yield (
+            f"Before detrending, the noise components{origin} were removed "
+            "non-aggressively: all components were fitted together, and the fit of the noise was subtracted."
+        )
+    extra = recipe["extra_confounds"]
+    if spec.lower() == "none" and not (extra and design):
+        yield f"No {'other ' * bool(components)}nuisance regressors were used."
         return
-    if preset:
-        used = {
-            "behzadi2007": preset.compcor,
-            "pruim2015": preset.aroma,
-            "satterthwaite2013": spec.upper() == "36P",
-        }
+    if preset and not extra:
+        used = {"behzadi2007": preset.compcor, "satterthwaite2013": spec.upper() == "36P"}
         keys = [key for key, wanted in used.items() if wanted]
         regressors = preset.description + (f" {cite(*keys)}" if keys else "")
-    elif run := recipe.first_with(DESIGN):
-        # The user's file may have moved or changed since; the design has not.
-        regressors = f"these columns of the confounds table: {listed(run.table(DESIGN).columns, 60)}"
+        if preset.aroma and not components:
+            regressors += f", and the columns that ICA-AROMA {cite('pruim2015')} gave for motion"
+    elif design:
+        # The user's files may have moved or changed since; the design has not.
+        tables = "tables" if extra else "table"
+        regressors = f"these columns of the confounds {tables}: {listed(design.table(DESIGN).columns, 60)}"
     else:
         regressors = f"the columns of the confounds table that {PurePath(spec).name} lists"
     yield f"The nuisance regressors were {regressors}."

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgewise.stats.arrays import Bools, as_flags
+from edgewise.stats.arrays import Bools, Seed, as_flags
 
 
 def censor_frames(outliers: ArrayLike, *, before: int = 0, after: int = 0, between: int = 0) -> Bools:
@@ -45,3 +45,8 @@ def censor_frames(outliers: ArrayLike, *, before: int = 0, after: int = 0, betwe
     for start, stop in np.flatnonzero(np.diff(np.r_[True, censored, True])).reshape(-1, 2):
         censored[start:stop] = stop - start <= between
     return censored
+
+
+def draw_frames(n_kept: int, n_drawn: int, rng: Seed = 0) -> Bools:
+    """Flag `n_drawn` of the kept frames at random. With one seed, a shorter draw lies within a longer."""
+    return np.random.default_rng(rng).permutation(n_kept) < n_drawn

@@ -1,11 +1,13 @@
-"""What --nuisance-regressors may name: a preset, or a file of column names."""
+"""What --nuisance-regressors may name: a preset, a file of column names, or XCP-D's YAML."""
 
 import os
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
 from edgewise.errors import BadDataError, MissingInputError, UsageError
+from edgewise.io.nuisance.xcpd_config import TableQuery, read_xcpd_config
 from edgewise.io.tables.reader import find_column, read_table
 from edgewise.io.text import absence
 
@@ -24,13 +26,15 @@ class Strategy:
     description : completes the sentence "The nuisance regressors were ...".
     columns : names in fMRIPrep's table; `*` stands for any text.
     compcor : the number of aCompCor components from each of white matter and CSF. Brings the cosines too.
-    aroma : add ICA-AROMA's motion components.
+    aroma : remove ICA-AROMA's motion components, non-aggressively.
+    tables : further tables, each with the columns to take from it.
     """
 
     description: str
     columns: tuple[str, ...] = ()
     compcor: int = 0
     aroma: bool = False
+    tables: tuple[TableQuery, ...] = ()
 
 
 def _with(names: tuple[str, ...], *endings: str) -> tuple[str, ...]:
@@ -44,7 +48,6 @@ _SAY_24 = "24 motion terms (the six parameters, their first differences and the 
 _SAY_COMPCOR = (
     "the first five aCompCor components of each of white matter and CSF with fMRIPrep's cosine terms"
 )
-_SAY_AROMA = "the components that ICA-AROMA classed as motion"
 _SAY_TISSUES = "the mean white-matter and CSF signals"
 _SAY_ALL_MEANS = "the mean white-matter, CSF and global signals"
 _27P = Strategy(f"{_SAY_24} and {_SAY_ALL_MEANS}", _MOTION_24 + _TISSUES + _GLOBAL)
@@ -64,8 +67,8 @@ PRESETS = {
     "acompcor_gsr": Strategy(
         f"{_SAY_12}, the global signal, and {_SAY_COMPCOR}", _MOTION_12 + _GLOBAL, compcor=5
     ),
-    "aroma": Strategy(f"{_SAY_AROMA} and {_SAY_TISSUES}", _TISSUES, aroma=True),
-    "aroma_gsr": Strategy(f"{_SAY_AROMA} and {_SAY_ALL_MEANS}", _TISSUES + _GLOBAL, aroma=True),
+    "aroma": Strategy(_SAY_TISSUES, _TISSUES, aroma=True),
+    "aroma_gsr": Strategy(_SAY_ALL_MEANS, _TISSUES + _GLOBAL, aroma=True),
     "gsr_only": Strategy("the global signal alone", _GLOBAL),
     "none": Strategy("not used"),
 }
@@ -78,12 +81,19 @@ def load_strategy(spec: str) -> Strategy:
         return presets[spec.lower()]
     path = Path(spec).expanduser()
     if path.suffix in (".yml", ".yaml"):
-        raise UsageError(f"{path}: XCP-D's YAML files are not read. Give a file with one column name a line.")
+        queries = read_xcpd_config(path)
+        own = tuple(name for query in queries if query.is_fmripreps for name in query.columns)
+        others = tuple(query for query in queries if not query.is_fmripreps)
+        return Strategy(f"those that {path.name} names", own, tables=others)
     if os.path.lexists(path) and (absence(path) or not path.is_dir()):
         names = _listed_columns(path)
         return Strategy(f"these columns of fMRIPrep's confounds table: {', '.join(names)}", names)
     if path.suffix or len(path.parts) > 1:
         raise MissingInputError(f"--nuisance-regressors: {absence(path) or f'{path} is a folder.'}")
+    if spec == "custom":
+        raise UsageError("For XCP-D's `-p custom`, use `-p none` with --extra-confounds.")
+    if spec.startswith("rapidtide"):
+        raise UsageError(f"XCP-D's `-p {spec}` needs voxelwise regressors, which edgewise lacks.")
     close = get_close_matches(spec, PRESETS, 1)
     raise UsageError(
         f"--nuisance-regressors {spec!r} is neither a file nor a preset ({', '.join(PRESETS)})."
@@ -96,6 +106,12 @@ def _listed_columns(path: Path) -> tuple[str, ...]:
     column = find_column(table, *_HEADERS)
     cells = table[column] if column else table.to_numpy().ravel()
     names = tuple(dict.fromkeys(name for cell in cells if isinstance(cell, str) for name in cell.split()))
+    if any(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", name) for name in names):
+        raise UsageError(
+            f"{path} holds values, but --nuisance-regressors takes the names of fMRIPrep's columns. To "
+            "regress the values out, put one such table for each run in a folder, and pass that to "
+            "--extra-confounds."
+        )
     if not names:
         raise BadDataError(f"{path} names no column. List one a line, or use --nuisance-regressors none.")
     return names

@@ -6,13 +6,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from edgewise.errors import BadDataError
-from edgewise.io.tables.confound_presets import MOTION
+from edgewise.io.nuisance.strategy import MOTION
 from edgewise.io.tables.numeric_table import read_numeric_table
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Bools, Floats
+from edgewise.stats.denoising.motion import framewise_displacement
 
-_HEAD_RADIUS_MM = 50
+FD = "framewise_displacement"
 _OLD_NAMES = {
     "x": "trans_x",
     "y": "trans_y",
@@ -35,8 +37,8 @@ _OLD_NAMES = {
 class ConfoundTable:
     """The columns of one file, and those that follow from them."""
 
-    def __init__(self, path: Path) -> None:
-        table = read_numeric_table(path)
+    def __init__(self, path: Path, table: pd.DataFrame | None = None) -> None:
+        table = read_numeric_table(path) if table is None else table
         self.path = path
         self.n_frames = len(table)
         self._columns: dict[str, Floats] = {}
@@ -45,25 +47,54 @@ class ConfoundTable:
             if name and not np.array_equal(earlier, values, equal_nan=True):
                 raise BadDataError(f"{path} has two different columns named {name!r}. Remove one.")
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._columns)
+
+    def replace(self, columns: dict[str, Floats]) -> None:
+        """Put these in, and forget the differences and squares of the columns that they replace."""
+        stale = tuple(f"{name}_{ending}" for name in columns for ending in ("derivative1", "power2"))
+        derived = [name for name in self._columns if name.startswith(stale)]
+        self._columns = {name: self._columns[name] for name in self._columns if name not in derived} | columns
+        # Patterns must still find them.
+        self._columns |= {name: values for name in derived if (values := self.get(name)) is not None}
+
     def matching(self, pattern: str) -> list[str]:
-        """The names that fit a pattern with `*`, `?` or `[0-4]`, by their final number."""
-        found = (name for name in self._columns if fnmatchcase(name, pattern))
+        """The names that fit a pattern with `*`, `?` or `[0-4]`, or a regular expression from `^`."""
+        if pattern.startswith("^"):
+            found = [name for name in self._columns if re.match(pattern, name, re.IGNORECASE)]
+        else:
+            found = [name for name in self._columns if fnmatchcase(name, pattern)]
         return sorted(found, key=lambda name: (name.rstrip("0123456789"), len(name), name))
 
     def get(self, name: str) -> Floats | None:
         """A column. A difference, square or FD that the file lacks is computed as fMRIPrep does."""
         if name in self._columns:
             return self._columns[name]
-        if name == "framewise_displacement":
+        if name == FD:
             if not all(part in self._columns for part in MOTION):
                 return None
-            steps = np.abs([np.diff(self._columns[part], prepend=np.nan) for part in MOTION])
-            return steps[:3].sum(axis=0) + _HEAD_RADIUS_MM * steps[3:].sum(axis=0)
+            return framewise_displacement(np.column_stack([self._columns[part] for part in MOTION]))
         stem, _, ending = name.rpartition("_")
         base = self.get(stem) if ending in ("derivative1", "power2") else None
         if base is None:
             return None
         return base**2 if ending == "power2" else np.diff(base, prepend=np.nan)
+
+    def filled(self, name: str) -> Floats | None:
+        """As `get`, with the first frame of a measure of change, which has nothing to differ from."""
+        column = self.get(name)
+        if column is None or np.isfinite(column[0]) or not np.isfinite(column[1:]).any():
+            return column
+        if "derivative" in name or name.startswith((FD, "rmsd")):
+            return np.r_[0.0, column[1:]]
+        # DVARS is never near zero, so a zero would be the column's largest outlier.
+        return np.r_[column[np.isfinite(column)].mean(), column[1:]] if "dvars" in name else column
+
+    def require_finite(self, name: str, column: Floats, frames: Bools, remedy: str) -> None:
+        if len(bad := np.flatnonzero(frames & ~np.isfinite(column))):
+            where = f"line {bad[0] + 2}" if np.isfinite(column).any() else "every row"
+            raise BadDataError(f"{self.path}: the column {name} is n/a or not a number in {where}. {remedy}")
 
     def suggest(self, name: str) -> str:
         """A hint at the column that a misspelt name may mean, or nothing."""

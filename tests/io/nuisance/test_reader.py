@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from edgewise.errors import BadDataError, MissingInputError, UsageError
-from edgewise.io.tables.confound_presets import MOTION, PRESETS, load_strategy
-from edgewise.io.tables.confounds import read_confounds
+from edgewise.io.nuisance.reader import read_confounds
+from edgewise.io.nuisance.strategy import MOTION, PRESETS, load_strategy
 from edgewise.settings.denoising import Denoising
 from edgewise.stats.denoising.denoiser import build_denoiser
 
@@ -22,23 +22,6 @@ SIZES = {
 }
 
 
-@pytest.fixture
-def table():
-    rng = np.random.default_rng(0)
-    columns = [*MOTION, "white_matter", "csf", "global_signal"]
-    return pd.DataFrame(rng.normal(0, 1e-4, (80, 9)), columns=columns)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(table, preset="simple", **options):
-        path = tmp_path / "sub-01_desc-confounds_timeseries.tsv"
-        table.to_csv(path, sep="\t", index=False, na_rep="n/a")
-        return read_confounds(path, Denoising(str(preset), **options))
-
-    return read
-
-
 def test_every_real_file_loads_with_each_preset_that_it_can_serve(real_data):
     paths = sorted(real_data.glob("confounds/*/*.tsv"))
     assert len(paths) >= 17
@@ -51,9 +34,9 @@ def test_every_real_file_loads_with_each_preset_that_it_can_serve(real_data):
             }.get(preset[:5], "csf" in raw or preset in ("24P", "gsr_only", "none"))
             if not serves:
                 with pytest.raises(BadDataError, match=r"has no (column csf|aCompCor|ICA-AROMA)"):
-                    read_confounds(path, Denoising(preset))
+                    read_confounds(path, Denoising(nuisance_regressors=preset))
                 continue
-            found = read_confounds(path, Denoising(preset))
+            found = read_confounds(path, Denoising(nuisance_regressors=preset))
             assert found.values.shape == (len(raw), SIZES.get(preset, len(found.names)))
             assert np.isfinite(found.values).all()
             own = [name in raw for name in found.names]
@@ -137,7 +120,7 @@ def test_compcor_by_sidecar_is_in_numeric_order(tmp_path, table, read):
     assert [int(name[11:]) for name in found.names[12:]] == [98, 99, 100, 101, 102, 92, 93, 94, 95, 96]
 
 
-def test_aroma_removes_motion_and_spares_what_signal_components_share_with_it(tmp_path, table, read):
+def test_aromas_components_come_from_its_mixing_matrix(tmp_path, table, read):
     mixing = np.random.default_rng(1).standard_normal((80, 4))
     mixing[:, 0] += mixing[:, 1]
     table = table.assign(aroma_motion_01=mixing[:, 0], aroma_motion_04=mixing[:, 3])
@@ -145,11 +128,9 @@ def test_aroma_removes_motion_and_spares_what_signal_components_share_with_it(tm
     np.savetxt(tmp_path / "sub-01_desc-MELODIC_mixing.tsv", mixing, delimiter="\t")
     (tmp_path / "sub-01_AROMAnoiseICs.csv").write_text("1,4\n")
     found = read(table, "aroma")
-    assert found.names == ("white_matter", "csf", "aroma_orth_motion_01", "aroma_orth_motion_04")
-    motion = found.values[:, 2:]
-    np.testing.assert_allclose(motion.T @ mixing[:, 1:3], 0, atol=1e-9)
-    assert np.linalg.matrix_rank(np.c_[np.ones(80), mixing, motion]) == 5
-    assert np.linalg.matrix_rank(motion) == 2
+    assert (found.names, found.notes) == (("white_matter", "csf"), ())
+    np.testing.assert_allclose(found.components.noise, mixing[:, [0, 3]])
+    np.testing.assert_allclose(found.components.signal, mixing[:, 1:3])
     (tmp_path / "sub-01_AROMAnoiseICs.csv").write_text("0,4\n")
     with pytest.raises(BadDataError, match="from 1 to 4"):
         read(table, "aroma")

@@ -1,0 +1,100 @@
+"""Reads regressors and components from files other than fMRIPrep's table."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from edgewise.errors import BadDataError
+from edgewise.io.inputs.run import Decomposition
+from edgewise.io.listing import some
+from edgewise.io.nuisance.table import ConfoundTable
+from edgewise.io.tables.numeric_table import read_numeric_table
+from edgewise.io.tables.reader import find_column, numbers, read_table, require_column
+from edgewise.io.text import read_text
+from edgewise.stats.arrays import Bools, Floats
+
+SIGNAL = "signal__"  # XCP-D's mark of a column that is fitted, and not removed
+
+
+def read_extra_table(path: Path, n_frames: int, dummy_scans: int, notes: list[str]) -> ConfoundTable:
+    """A table of one row a frame. Without a header, its columns are named after the file."""
+    table = read_table(path, header=_has_header(path))
+    values = np.column_stack([numbers(table, column, allow_missing=True) for column in table.columns])
+    names = table.attrs["header"] or [""] * values.shape[1]
+    if not table.attrs["header"] and _is_count(values[0]) and len(values) == n_frames + 1:
+        names, values = [f"{number:g}" for number in values[0]], values[1:]  # pandas' default header
+    if table.attrs["header"] and not names[0] and _is_count(values[:, 0]):
+        names, values = names[1:], values[:, 1:]  # and its row numbers
+    label = path.stem.rpartition("_desc-")[2].partition("_")[0] if "_desc-" in path.stem else "extra"
+    names = [name or f"{label}_{at:02d}" for at, name in enumerate(names, 1)]
+    return ConfoundTable(
+        path, pd.DataFrame(_to_length(values, path, n_frames, dummy_scans, notes), columns=names)
+    )
+
+
+def _has_header(path: Path) -> bool:
+    """The user chooses the names, so a header is known only as a first row that is not all numbers."""
+    words = " ".join(read_table(path, header=False).iloc[0].dropna()).split()
+    return not all(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", word) for word in words)
+
+
+def _is_count(values: Floats) -> bool:
+    return any(np.array_equal(values, np.arange(len(values)) + start) for start in (0, 1))
+
+
+def _to_length(values: Floats, path: Path, n_frames: int, dummy_scans: int, notes: list[str]) -> Floats:
+    if len(values) == n_frames:
+        return values
+    if len(values) != n_frames - dummy_scans:
+        after = f", or {n_frames - dummy_scans} after the dummy scans" if dummy_scans else ""
+        raise BadDataError(
+            f"{path} has {len(values)} rows of numbers, but the run has {n_frames} frames{after}. It needs "
+            "one row a frame."
+        )
+    notes.append(f"{path.name} is {dummy_scans} rows short, and is taken to start after the dummy scans.")
+    return np.vstack([np.zeros((dummy_scans, values.shape[1])), values])
+
+
+def read_components(
+    source: Decomposition, n_frames: int, dummy_scans: int, notes: list[str]
+) -> dict[str, Floats]:
+    """Every component's time course. The names of those that are not noise start with `SIGNAL`."""
+    named = any(letter in read_text(source.mixing).partition("\n")[0] for letter in "_cC")
+    mixing = read_numeric_table(source.mixing, header=named)
+    if not np.isfinite(mixing.to_numpy()).all():
+        raise BadDataError(f"{source.mixing} has cells that are not numbers. Restore it.")
+    names = list(mixing.columns) if named else [f"{number:02d}" for number in range(1, mixing.shape[1] + 1)]
+    noise = (_listed if source.classes.suffix == ".csv" else _rejected)(source.classes, names)
+    if not noise.any():
+        notes.append(f"{source.classes.name} classes no component as noise.")
+    values = _to_length(mixing.to_numpy(), source.mixing, n_frames, dummy_scans, notes)
+    kind = "motion" if source.tool == "aroma" else "rejected"
+    return {
+        f"{source.tool}_{kind}_{name}" if is_noise else f"{SIGNAL}{source.tool}_{name}": column
+        for name, is_noise, column in zip(names, noise, values.T, strict=True)
+    }
+
+
+def _listed(path: Path, names: list[str]) -> Bools:
+    words = read_text(path).replace(",", " ").split()
+    if not all(word.isdecimal() and 1 <= int(word) <= len(names) for word in words):
+        raise BadDataError(f"{path} must list component numbers from 1 to {len(names)}. Restore it.")
+    return np.isin(np.arange(1, len(names) + 1), [int(word) for word in words])
+
+
+def _rejected(path: Path, names: list[str]) -> Bools:
+    """By the components' names where both files have them: people sort this table to edit it."""
+    table = read_table(path, expect=("component", "classification"))
+    classes = table[require_column(table, "classification")].fillna("n/a").str.lower()
+    if unknown := sorted(set(classes) - {"accepted", "rejected", "ignored"}):
+        raise BadDataError(f"{path}: a component must be accepted or rejected, not {some(unknown)}.")
+    column = find_column(table, "component")
+    listed = list(table[column].fillna("")) if column and not names[0].isdecimal() else names[: len(table)]
+    if len(table) != len(names) or sorted(listed) != sorted(names):
+        raise BadDataError(
+            f"{path} does not list the {len(names)} components of the mixing matrix beside it. Take both "
+            "from one analysis."
+        )
+    return (classes.to_numpy() == "rejected")[[listed.index(name) for name in names]]
