@@ -1,13 +1,15 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from edgewise.errors import BadDataError, MissingInputError
 from edgewise.io.inputs.discovery import find_runs
-from edgewise.io.inputs.xcpd import read_xcpd, read_xcpd_series
+from edgewise.io.inputs.xcpd import read_xcpd, read_xcpd_series, xcpd_settings
 from edgewise.settings.selection import Selection
 from edgewise.stats.edges.correlation import correlation_test
-from tests.xcpd_dataset import ATLAS, autoregressive, write_xcpd_run
+from tests.xcpd_dataset import ATLAS, autoregressive, clean_as_xcpd, write_xcpd_run
 
 
 def only_run(root):
@@ -38,9 +40,8 @@ def test_the_rebuilt_operator_gives_xcpds_series(tmp_path, options):
     run = only_run(tmp_path)
     denoising, series = read_xcpd(run), read_xcpd_series(run, ATLAS)
     np.testing.assert_allclose(series.cleaned, cleaned - cleaned.mean(axis=0), atol=1e-9)
-    # XCP-D fits no intercept, so with regressors the two differ by a trace of them.
     error = denoising.denoiser.apply(raw[:, :12]) - series.cleaned[:, :12]
-    assert error.std() < (1e-9 if options.get("n_regressors") == 0 else 0.01) * cleaned[:, :12].std()
+    assert error.std() < 1e-9 * cleaned[:, :12].std()
     assert denoising.tr == 2 and len(denoising.confounds.names) == options.get("n_regressors", 12)
     np.testing.assert_array_equal(denoising.confounds.fd > 0.5, censored)
     assert series.networks == ("Vis",) * 6 + ("Default",) * 6 + ("Cerebellum",)
@@ -100,3 +101,60 @@ def test_newer_columns(tmp_path):
     confounds = read_xcpd(run).confounds
     np.testing.assert_array_equal(confounds.censored, censored)
     assert len(confounds.names) == 12 and "slfo" in confounds.notes[0]
+
+
+@pytest.mark.parametrize(("tree", "rank"), [("linc", 31), ("abcd", 31), ("hash", 24)])
+def test_on_xcpds_own_output_no_design_is_left_and_the_level_holds(real_data, tree, rank):
+    run = find_runs(real_data / "xcpd" / tree, Selection()).runs[0]
+    done, series = read_xcpd(run), read_xcpd_series(run, ATLAS)
+    assert (done.denoiser.budget.regressors, series.notes, done.confounds.notes) == (rank, (), ())
+    cleaned = series.cleaned[:, np.isfinite(series.cleaned[0])]
+    assert np.sum((done.design_basis.T @ cleaned) ** 2) < 1e-8 * np.sum(cleaned**2)
+    p = correlation_test(cleaned, denoiser=done.denoiser).p
+    assert 0.04 < np.mean(p[np.triu_indices(len(p), 1)] < 0.05) < 0.06
+    x = np.random.default_rng(0).standard_normal((len(done.confounds.values), 5))
+    theirs = clean_as_xcpd(x, done.confounds.values, done.confounds.censored, 1.49, 0.01, 0.08)
+    theirs = theirs[~done.confounds.censored]
+    assert (done.denoiser.apply(x) - theirs + theirs.mean(axis=0)).std() < 1e-3 * theirs.std()
+
+
+def test_coverage_is_read_in_both_shapes_by_name(tmp_path):
+    write_xcpd_run(tmp_path, space="fsLR")
+    run, path = only_run(tmp_path), next(tmp_path.rglob("*coverage_bold.tsv"))
+    shares = np.linspace(0, 1, 13)
+    rewrite(path, lambda table: table.assign(coverage=shares)[::-1])
+    np.testing.assert_allclose(read_xcpd_series(run, ATLAS).coverage, shares)
+    rewrite(path, lambda table: table.set_index("Node").T)
+    np.testing.assert_allclose(read_xcpd_series(run, ATLAS).coverage, shares)
+    rewrite(path, lambda table: table.iloc[:, 1:])
+    with pytest.raises(BadDataError, match="does not list the regions"):
+        read_xcpd_series(run, ATLAS)
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_each_format_in_one_folder_gets_its_own_design(tmp_path, listed):
+    write_xcpd_run(tmp_path, n_regressors=3)
+    design = next(tmp_path.rglob("*_design.tsv"))
+    design.rename(design.with_name(design.name.replace("design", "desc-preproc_design")))
+    write_xcpd_run(tmp_path, space="fsLR", n_regressors=5)
+    for sidecar in tmp_path.rglob("*_bold.json"):
+        text = sidecar.read_text().replace(
+            "_design", "_design" if "fsLR" in sidecar.name else "_desc-preproc_design"
+        )
+        sidecar.write_text(text if listed else json.dumps(json.loads(text) | {"Sources": []}))
+    for file_format, count in (("nifti", 3), ("cifti", 5)):
+        (run,) = find_runs(tmp_path, Selection(file_format=file_format)).runs
+        assert len(read_xcpd(run).confounds.names) == count
+
+
+def test_its_settings_ignore_how_many_components_a_run_has(tmp_path):
+    write_xcpd_run(tmp_path, n_regressors=5, band=(0.01, 0))
+    run = only_run(tmp_path)
+    names = ["csf_power2", "csf_derivative1", "w_comp_cor_00", "w_comp_cor_11_hash-ab1", "cosine00"]
+    rewrite(run.confounds, lambda table: table.set_axis(names, axis=1))
+    run.outliers.with_suffix(".json").write_text('{"framewise_displacement": {"Threshold": 0.3}}')
+    assert xcpd_settings(run) == {
+        "xcpd_regressors": ["csf_derivative1", "csf_power2", "w_comp_cor_*"],
+        "xcpd_filter": "above 0.01 Hz, of order 2",
+        "xcpd_fd_threshold": 0.3,
+    }

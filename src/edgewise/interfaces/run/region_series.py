@@ -57,6 +57,11 @@ class TakeSeries(Step):
         stage.note(*found.notes)
         if found.coverage is not None:
             found.cleaned[:, found.coverage < self.inputs.min_coverage] = np.nan
+        elif self.inputs.min_coverage:
+            stage.note(
+                f"--min-coverage is not applied: {cleaner.program}'s coverage table of {self.inputs.atlas} "
+                "is absent. Regions that it left n/a stay so."
+            )
         return RegionSeries(
             self.inputs.atlas,
             found.names,

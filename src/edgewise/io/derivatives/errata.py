@@ -42,6 +42,13 @@ ERRATA: tuple[Erratum, ...] = (
     Erratum(
         "0.2.0",
         Shapes.SERIES,
+        "XCP-D's fit was taken to remove its whole design, and its CIFTI coverage was ignored",
+        methods=("calibrated",),
+        settings={"denoised_by": ("XCP-D",)},
+    ),
+    Erratum(
+        "0.2.0",
+        Shapes.SERIES,
         "ICA-AROMA's motion components were orthogonalised, which left part of them in the data",
         settings={"nuisance_regressors": ("aroma", "aroma_gsr", "AROMA", "AROMA_GSR")},
     ),

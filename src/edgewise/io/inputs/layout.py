@@ -64,13 +64,16 @@ class Cleaner:
     ----------
     program : its name, in messages and in the outputs' `denoised_by`.
     atlases : the labels of the atlases whose series a run has.
+    read_cleaning : leaves it to planning whether enough degrees of freedom remain.
     read_series : takes a run, one of those labels, and what `read_cleaning` gave.
+    settings : what a run's files show of the program's settings, under names that start with its layout's.
     """
 
     program: str
     atlases: Callable[[Run], tuple[str, ...]]
     read_cleaning: Callable[[Run], Cleaning]
     read_series: Callable[[Run, str, Any], CleanedSeries]
+    settings: Callable[[Run], dict[str, Any]] = lambda run: {}
 
 
 @dataclass(frozen=True)

@@ -18,16 +18,18 @@ from edgewise.io.inputs.layout import CleanedSeries, Cleaner, Layout
 from edgewise.io.inputs.run import Confounds, Run
 from edgewise.io.tables.numeric_table import read_numeric_table
 from edgewise.io.tables.reader import find_column, read_table
-from edgewise.io.text import absence, read_json
+from edgewise.io.text import absence, read_json, read_text
 from edgewise.stats.arrays import Bools, Floats, standardise, varies
-from edgewise.stats.denoising.denoiser import Denoiser, build_denoiser
+from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.denoising.filters import butterworth
+from edgewise.stats.denoising.xcpd_operator import xcpd_denoiser
 
 _ATLAS_FOLDERS = ("atlases", "derivatives/atlases", "sourcedata/atlases")
 _NETWORK_COLUMNS = ("network_label", "network", "community_yeo", "community")
 _MAX_LEFTOVER = 0.01
 _SERIES = re.compile(r"_(seg|atlas)-.*_stat-mean_timeseries\.tsv$")
 _SIDECAR = re.compile(r"_desc-denoised_bold(\.dtseries)?\.json$")
+_OF_THE_RUN = ("cosine", "motion_outlier", "non_steady_state")
 _JOINED_OVER = {"run", "dir"}
 
 
@@ -73,12 +75,11 @@ class XcpdFolder:
                 f"{file.path} has no *_desc-denoised_bold.json beside it, which holds the TR and the filter. "
                 "Copy it there; the image itself is not needed."
             )
-        design, outliers, motion = (
-            companion(file, [other for other in own if other.name.endswith(f"_{suffix}.tsv")], (), suffix)
-            for suffix in ("design", "outliers", "motion")
-        )
         about = read_json(sidecar)
         sources = str(about.get("Sources", ""))
+        design, outliers, motion = (
+            _table_of(file, own, suffix, sources) for suffix in ("design", "outliers", "motion")
+        )
         if sources.count("_desc-denoised_bold") > 1:
             raise BadDataError(f"{file.path} joins several runs. Give XCP-D's series of the single runs too.")
         regressed = "_design.tsv" in sources or about.get("NuisanceParameters") not in (None, "none")
@@ -104,6 +105,15 @@ class XcpdFolder:
         )
 
 
+def _table_of(file: BidsFile, own: list[BidsFile], suffix: str, sources: str) -> Path | None:
+    """Where NIfTI and CIFTI results share a folder, NIfTI's tables keep their source's `desc-preproc`."""
+    tables = [other for other in own if other.name.endswith(f"_{suffix}.tsv")]
+    named = [table for table in tables if table.name in sources]
+    volumetric = file.labels.get("space") != "fsLR"
+    same_format = [table for table in tables if (table.labels.get("desc") == "preproc") == volumetric]
+    return companion(file, named or same_format or tables, (), suffix)
+
+
 @dataclass(frozen=True, eq=False)
 class XcpdDenoising:
     """How XCP-D cleaned a run. Frames are counted after the dummy scans, which XCP-D's files do not hold.
@@ -112,7 +122,7 @@ class XcpdDenoising:
     ----------
     confounds : its design, FD and outliers.
     high_pass, low_pass, order : its Butterworth filter, in Hz; 0 where a side is open.
-    design_basis : an orthonormal basis of the filtered design, kept frames x rank.
+    design_basis : orthonormal directions that its fit leaves empty, kept frames x directions.
     """
 
     tr: float
@@ -146,20 +156,31 @@ def read_xcpd(run: Run) -> XcpdDenoising:
     confounds = Confounds(tuple(design.columns[~voxelwise]), values, fd, censored, 0, notes)
 
     high_pass, low_pass, order = _filter(read_json(run.sidecar).get("SoftwareFilters"), run.sidecar, tr)
-    steps: dict[str, Any] = {
-        "censored": censored,
-        "band": butterworth(tr, high_pass, low_pass, order, padding="constant"),
-        "detrend": run.confounds is not None,
-        "interpolation": "cubic",
-        "hold_ends": True,
-    }
-    denoiser = build_denoiser(n_frames, confounds=values, **steps)
-    basis = np.empty((denoiser.timeline.n_kept, 0))
-    if (varying := varies(values[~censored])).any():
-        filtered = build_denoiser(n_frames, **steps).matrix @ standardise(values[~censored][:, varying])
-        vectors, sizes, _ = np.linalg.svd(filtered, full_matrices=False)
-        basis = vectors[:, sizes > 1e-4]
+    band = butterworth(tr, high_pass, low_pass, order, padding="constant")
+    denoiser, basis = xcpd_denoiser(values if run.confounds else None, censored, band, -np.inf)
     return XcpdDenoising(tr, confounds, denoiser, high_pass, low_pass, order, basis)
+
+
+def xcpd_settings(run: Run) -> dict[str, Any]:
+    """What XCP-D's files show of its settings, so that runs which it cleaned in other ways are not pooled."""
+    assert run.sidecar and run.sidecar_tr, "a run without them has a problem"
+    names = read_text(run.confounds).partition("\n")[0].split("\t") if run.confounds else []
+    # The number of components, cosines and spikes is the run's own, and there may be none of the last two.
+    kinds = {re.sub(r"(?<!derivative)(?<!power)\d+$", "*", _unhashed(name.strip('" '))) for name in names}
+    filters = read_json(run.sidecar).get("SoftwareFilters")
+    high_pass, low_pass, order = _filter(filters, run.sidecar, run.sidecar_tr)
+    sides = [f"{word} {hz:g} Hz" for word, hz in (("above", high_pass), ("below", low_pass)) if hz]
+    found = {
+        "xcpd_regressors": sorted(kind for kind in kinds if not kind.startswith(_OF_THE_RUN)),
+        "xcpd_filter": f"{' and '.join(sides)}, of order {order}" if sides else "none",
+    }
+    about = run.outliers and run.outliers.with_suffix(".json")
+    if about is None:
+        return found | {"xcpd_fd_threshold": 0.0}
+    entries = read_json(about) if about.exists() else {}
+    stated = (e.get("Threshold") for e in (entries, *entries.values()) if isinstance(e, dict))
+    threshold = next((value for value in stated if isinstance(value, int | float)), None)
+    return found if threshold is None else found | {"xcpd_fd_threshold": max(float(threshold), 0.0)}
 
 
 def read_xcpd_series(run: Run, atlas: str, denoising: XcpdDenoising | None = None) -> CleanedSeries:
@@ -198,7 +219,11 @@ def read_xcpd_series(run: Run, atlas: str, denoising: XcpdDenoising | None = Non
 def _read_frames(path: Path) -> pd.DataFrame:
     table = read_numeric_table(path)
     limits.FRAMES.check(len(table), path)
-    return table.rename(columns=lambda name: re.sub(r"_hash-[\w+]+$", "", name))
+    return table.rename(columns=_unhashed)
+
+
+def _unhashed(name: str) -> str:
+    return re.sub(r"_hash-[\w+]+$", "", name)
 
 
 def _censored(outliers: pd.DataFrame, path: Path) -> Bools:
@@ -242,9 +267,7 @@ def _check_design(series: Floats, basis: Floats, path: Path) -> tuple[str, ...]:
     """Residuals are orthogonal to the filtered design, so what is left of it shows a wrong operator."""
     if not series.size or not basis.size:
         return ()
-    # XCP-D fits no intercept, which leaves one direction of the centred design in every region.
-    sizes = np.linalg.svd(basis.T @ standardise(series), compute_uv=False)[1:]
-    leftover = float(sizes @ sizes) / series.shape[1]
+    leftover = float(np.sum((basis.T @ standardise(series)) ** 2)) / series.shape[1]
     if leftover <= _MAX_LEFTOVER:
         return ()
     return (
@@ -275,10 +298,18 @@ def _networks(root: Path, atlas: str, names: tuple[str, ...]) -> tuple[str, ...]
 
 def _coverage(series: Path, names: tuple[str, ...]) -> Floats | None:
     path = series.with_name(series.name.replace("_stat-mean_timeseries", "_stat-coverage_bold"))
-    if not path.exists():
+    if not (path.exists() or path.is_symlink()):
         return None
-    values = read_numeric_table(path).to_numpy()[:, -1]
-    return values if len(values) == len(names) else None
+    table = _read_frames(path)
+    if "coverage" in table:
+        listed = [line.partition("\t")[0].strip('"') for line in read_text(path).strip("\n").split("\n")[1:]]
+        values = table["coverage"].to_numpy()
+    else:  # CIFTI's has one row, and a column a region.
+        listed, values = list(table.columns), table.to_numpy().ravel()
+    listed = list(map(_unhashed, listed))
+    if sorted(listed) != sorted(names) or len(values) != len(names):
+        raise BadDataError(f"{path} does not list the regions of {series.name}. Restore it, or remove it.")
+    return values if tuple(listed) == names else values[[listed.index(name) for name in names]]
 
 
 LAYOUT = Layout(
@@ -291,5 +322,5 @@ LAYOUT = Layout(
         "or give fMRIPrep's folder."
     ),
     passed_over="Left out, as XCP-D joined them from other runs (--combine-runs joins runs here)",
-    cleaner=Cleaner("XCP-D", lambda run: tuple(dict(run.series)), read_xcpd, read_xcpd_series),
+    cleaner=Cleaner("XCP-D", lambda run: tuple(dict(run.series)), read_xcpd, read_xcpd_series, xcpd_settings),
 )

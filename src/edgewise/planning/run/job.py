@@ -1,6 +1,8 @@
 """One run, or one join of runs, with everything that the settings name for it resolved."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from edgewise._version import __version__
 from edgewise.errors import EdgewiseError
@@ -54,9 +56,17 @@ class Job:
             self.source,
             self.entities,
             "done",
-            settings=plain(self.settings.of_results(self.denoised_by)),
+            settings=plain(self.settings.of_results(self.denoised_by) | cleaned_with(self.runs[0])),
             atlases={atlas.label: atlas.identity for atlas in self.atlases},
             inputs="+".join(inputs_digest(run, self.seeds, self.settings)[:16] for run in self.runs),
             combined=[run.source for run in self.runs] if len(self.runs) > 1 else [],
             version=__version__,
         )
+
+
+def cleaned_with(run: Run) -> dict[str, Any]:
+    """The settings of the program that has cleaned the run. Files that cannot be read fail it later."""
+    with suppress(EdgewiseError):
+        if (cleaner := cleaner_of(run)) and not run.problem:
+            return cleaner.settings(run)
+    return {}

@@ -1,5 +1,6 @@
 """How a run will be cleaned, worked out from its tables and header alone."""
 
+import math
 from dataclasses import dataclass
 
 from edgewise.errors import BadDataError, TooLittleDataError
@@ -10,7 +11,7 @@ from edgewise.io.inputs.run import Confounds, Run
 from edgewise.io.nuisance.reader import read_confounds
 from edgewise.settings.denoising import Denoising
 from edgewise.settings.wavelets import Wavelets
-from edgewise.stats.denoising.denoiser import Budget, Denoiser, build_denoiser
+from edgewise.stats.denoising.denoiser import MIN_DOF, Budget, Denoiser, build_denoiser, require_dof
 from edgewise.stats.denoising.filters import Filter, butterworth
 from edgewise.stats.wavelets.band import wavelet_band
 
@@ -29,7 +30,7 @@ class Plan:
     cleaning: Cleaning | None = None
 
 
-def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
+def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets, min_dof: float = MIN_DOF) -> Plan:
     """Raises TooLittleDataError for a run to skip, and another EdgewiseError for one that must fail."""
     if run.problem:
         raise BadDataError(run.problem)
@@ -38,6 +39,7 @@ def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
         plan = Plan(done.tr, done.confounds, done.denoiser, done.confounds.notes, done)
     else:
         plan = _own_plan(run, denoising, wavelets)
+    require_dof(plan.denoiser.budget, min_dof)
     n_kept = plan.denoiser.timeline.n_kept
     if n_kept * plan.tr < denoising.min_time:
         raise TooLittleDataError(
@@ -52,7 +54,7 @@ def budget_without_image(run: Run, denoising: Denoising, wavelets: Wavelets) -> 
     if cleaner_of(run) or not (run.confounds and run.sidecar_tr):
         return None
     confounds = read_confounds(run.confounds, denoising, run.sidecar_tr, run.nuisance)
-    return _denoiser(confounds, run.sidecar_tr, denoising, wavelets).budget
+    return require_dof(_denoiser(confounds, run.sidecar_tr, denoising, wavelets).budget)
 
 
 def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
@@ -73,7 +75,7 @@ def _denoiser(confounds: Confounds, tr: float, denoising: Denoising, wavelets: W
 
 
 def denoiser_of(confounds: Confounds, band: Filter | None) -> Denoiser:
-    """The operator of a run's confounds under this filter."""
+    """The operator of a run's confounds under this filter, however few degrees of freedom it leaves."""
     return build_denoiser(
         len(confounds.values),
         confounds=confounds.values,
@@ -82,6 +84,7 @@ def denoiser_of(confounds: Confounds, band: Filter | None) -> Denoiser:
         band=band,
         noise_components=confounds.components.noise if confounds.components else None,
         signal_components=confounds.components.signal if confounds.components else None,
+        min_dof=-math.inf,
     )
 
 

@@ -2,8 +2,17 @@
 
 from collections.abc import Iterator
 from pathlib import PurePath
+from typing import Any
 
-from edgewise.io.derivatives.names import COMPONENT_SERIES, DATASET_DESCRIPTION, DESIGN, atlas_description
+from edgewise.io.derivatives.names import (
+    ANY,
+    COMPONENT_SERIES,
+    COVERAGE,
+    DATASET_DESCRIPTION,
+    DESIGN,
+    atlas_description,
+    of_atlas,
+)
 from edgewise.io.nuisance.strategy import PRESETS
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
@@ -37,6 +46,7 @@ def cleaning(recipe: Recipe, cite: Citations) -> Iterator[str]:
             "the settings. Its censoring, filter and regressors were rebuilt from its outputs, for the "
             "tests."
         )
+        yield from _as_xcpd(recipe.runs[0].settings)
     else:
         yield from _frames(recipe, cite)
         yield from _despiking(recipe, cite)
@@ -56,10 +66,19 @@ def regions(recipe: Recipe, cite: Citations) -> Iterator[str]:
         ways = {False: "the mean of its usable voxels", True: fit}
         way = ways[kinds.pop()] if len(kinds) == 1 else f"{ways[False]} or, for overlapping maps, {fit}"
         yield f"A region's series was {way}, without spatial smoothing."
-    if recipe["min_coverage"]:
+    if recipe["min_coverage"] and (not recipe.from_xcpd or recipe.labels(of_atlas(ANY, COVERAGE))):
         yield f"Regions with a coverage below {100 * recipe['min_coverage']:g}% were left out."
     if any(run.combined for run in recipe.runs):
         yield "Repeated runs were also joined into one connectome, each cleaned and scaled on its own."
+
+
+def _as_xcpd(settings: dict[str, Any]) -> Iterator[str]:
+    if "xcpd_filter" in settings:
+        threshold = settings.get("xcpd_fd_threshold")
+        yield (
+            f"They show the regressors {listed(settings['xcpd_regressors'] or ['none'], 40)}, the filter "
+            f"{settings['xcpd_filter']}{f', and censoring above {threshold:g} mm' if threshold else ''}."
+        )
 
 
 def _atlas(label: str, description: dict, cite: Citations) -> str:
