@@ -59,7 +59,7 @@ def test_white_noise_is_worth_about_a_df_a_frame():
 
 def test_window_test_is_fisher_on_the_smaller_df(burst):
     found = df_windows(burst.signal, burst.lost, len(burst.df))
-    test = window_test(burst.signal, found, pairs=[(0, 35)], which=slice(80, 81))
+    test = window_test(burst.signal, found, pairs=[(0, 35)], which=slice(80, 81), volatility=False)
     inside = burst.signal[found.windows.start[80] : found.windows.stop[80]]
     r, df = stats.pearsonr(inside[:, 0], inside[:, 35])[0], found.df[80, [0, 35]].min()
     assert (test.r.item(), test.df.item()) == pytest.approx((r, df))

@@ -40,7 +40,7 @@ def test_the_model_equals_its_trace_formulas(rng):
     series = standardise(denoiser.apply(simulate_bold(120, 2, 2.16, rng)))
     fits = [np.tensordot(nnls(s.reshape(len(s), -1).T, np.outer(y, y).ravel())[0], s, 1) for y in series.T]
     n = np.trace(fits[0]) * np.trace(fits[1]) / np.vdot(*fits)
-    result = correlation_test(series, denoiser=denoiser)
+    result = correlation_test(series, denoiser=denoiser, volatility=False)
     r = result.r[0, 1]
     assert result.edf[0, 1] == pytest.approx(n + 1, rel=1e-4)
     assert result.p[0, 1] == pytest.approx(

@@ -79,7 +79,7 @@ def dynamic_connectivity(
     confidence_level: float = 0.95,
     frame_weights: ArrayLike | None = None,
     n_threads: int = 1,
-    volatility: bool = False,
+    volatility: bool = True,
 ) -> DynamicConnectivity:
     """Sliding-window correlations between the columns of `x`, with confidence bands.
 

@@ -39,7 +39,7 @@ def window_test(
     pairs: ArrayLike | None = None,
     denoiser: Denoiser | None = None,
     which: slice = slice(None),
-    volatility: bool = False,
+    volatility: bool = True,
 ) -> WindowTest:
     """Test each window's correlations by Z = atanh(r) sqrt(df - 3).
 

@@ -124,6 +124,8 @@ def correlation_test(
     "calibrated" fits each region's covariance in time, C = A V A', where A is the denoiser and V is
     stationary. Between independent regions r has the variance 1/n = tr(C_x C_y) / (tr C_x tr C_y), and
     ``r sqrt((n - 1) / (1 - r²))`` is referred to Student's t on n - 1 degrees of freedom.
+    Where the regions grow noisy together, n is first divided by κ, the ratio of their joint fourth moments to
+    those of Gaussian series.
     The null hypothesis is that the two series are independent, which is more than zero correlation.
 
     References

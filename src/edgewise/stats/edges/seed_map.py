@@ -68,7 +68,8 @@ def seed_map(
     """Test the Pearson correlation of `seed` with each column of `voxels`.
 
     Each test is the one that `correlation_test` makes of the same pair. What pools over series
-    (`gq47`, `ar1mcps`, and each seed's κ in `calibrated`) pools over about 1,000 evenly spread voxels.
+    (`gq47`, `ar1mcps`, and κ in `calibrated`) pools over about 1,000 evenly spread voxels. From 100 voxels
+    up, each seed has its own κ with them.
 
     Parameters
     ----------

@@ -15,6 +15,8 @@ from edgewise.stats.edges.variance_ratio import Bands, split_bands, variance_rat
 from edgewise.stats.tails import t_to_z_p
 from edgewise.stats.timeline import Timeline
 
+_MANY_VOXELS = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
@@ -39,7 +41,7 @@ class Calibrated(SizedEstimator[Spectra]):
     `volatility` allows for variance that the series share, as the reference series show it.
     """
 
-    def __init__(self, context: Context, volatility: bool = False) -> None:
+    def __init__(self, context: Context, volatility: bool = True) -> None:
         super().__init__(context)
         if context.denoiser:
             self._transients: Floats = np.empty((context.timeline.n_kept, 0))
@@ -51,9 +53,10 @@ class Calibrated(SizedEstimator[Spectra]):
         self._reference: Spectra | None = None
         self._widening: Floats | float = 1.0
         if volatility and context.reference.size:
-            self._reference = self.describe(context.reference)
-            seeds = None if context.seeds is None else self._steady(context.seeds)
-            by_run = self.model.volatility(self._steady(context.reference), self._reference.weights, seeds)
+            pooled, seeds = _pooled(context)
+            self._reference = self.describe(pooled)
+            seeds = None if seeds is None else self._steady(seeds)
+            by_run = self.model.volatility(self._steady(pooled), self._reference.weights, seeds)
             self._widening = np.repeat(by_run, self.model.n_bumps, axis=0)
             self.volatility = np.average(by_run, 0, [len(run.profile) for _, run in self.model.runs])
 
@@ -93,6 +96,18 @@ class Calibrated(SizedEstimator[Spectra]):
         else:
             z, p = _test(r, n)
         return EdgeStatistics(variance_ratio(r, a.bands, b.bands) / (n - 2), n + 1, z, p)
+
+
+def _pooled(context: Context) -> tuple[Floats, Floats | None]:
+    """The series that κ comes from, and the seeds that get one each.
+
+    Against few voxels a seed's own κ would be mostly noise. Seeds and voxels are then one connectome.
+    """
+    reference, seeds = context.reference, context.seeds
+    if seeds is None or reference.shape[1] >= _MANY_VOXELS:
+        return reference, seeds
+    is_new = np.abs(seeds.T @ reference).max(axis=1) < 1 - 1e-9
+    return np.hstack([reference, seeds[:, is_new]]), None
 
 
 def _test(r: Floats, n: Floats) -> tuple[Floats, Floats]:

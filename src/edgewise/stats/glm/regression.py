@@ -15,6 +15,7 @@ from edgewise.stats.glm.linear_model import LinearModel
 from edgewise.stats.glm.noise import BestFit, Posterior, looks_low_passed
 from edgewise.stats.glm.oscillators import Oscillators, oscillator_grid
 from edgewise.stats.glm.traces import RegressionTraces
+from edgewise.stats.intervals import ConfidenceInterval, t_interval
 from edgewise.stats.tails import f_to_z_p, t_to_z_p
 
 INFERENCES = ("averaged", "exact", "closed-form", "eq4")
@@ -48,6 +49,12 @@ class ContrastTest:
     df_error: Floats
     z: Floats
     p: Floats
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """Each effect's interval, not corrected for their number, as `low` and `high`."""
+        if self.variance is None:
+            raise ValueError("A contrast of several rows has no interval. Test each row by itself.")
+        return t_interval(self.effect[0], self.variance, confidence_level, self.df_error)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 from scipy.spatial.distance import squareform
-from scipy.special import stdtrit
 
 from edgewise.stats.arrays import Floats
 
@@ -121,10 +120,3 @@ def rank_among(values: Floats, null: Floats) -> Floats:
     """The share of the null's draws, with the data among them, that are as large as each value."""
     as_large = len(null) - np.searchsorted(np.sort(null), values)
     return np.where(np.isnan(values), np.nan, (1 + as_large) / (1 + len(null)))
-
-
-def t_interval(effect: Floats, variance: Floats, df: Floats, level: float) -> tuple[Floats, Floats]:
-    if not 0 < level < 1:
-        raise ValueError(f"The level must lie between 0 and 1, not {level}.")
-    half = stdtrit(df, (1 + level) / 2) * np.sqrt(variance)
-    return effect - half, effect + half

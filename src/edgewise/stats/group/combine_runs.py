@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.arrays import observed
+from edgewise.stats.intervals import ConfidenceInterval, t_interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,10 @@ class CombinedRuns:
     effect: Floats
     variance: Floats
     z: Floats | None
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """Each effect's interval, not corrected for their number, as `low` and `high`."""
+        return t_interval(self.effect, self.variance, confidence_level)
 
 
 def combine_runs(effects: ArrayLike, variances: ArrayLike, *, z: ArrayLike | None = None) -> CombinedRuns:

@@ -13,9 +13,9 @@ from edgewise.stats.group.arrays import (
     map_blocks,
     observed,
     split_design,
-    t_interval,
 )
 from edgewise.stats.group.reml import EdgeModels
+from edgewise.stats.intervals import ConfidenceInterval, t_interval
 from edgewise.stats.tails import t_to_z_p
 
 _BLOCK_VALUES = 2**16
@@ -43,7 +43,11 @@ class MixedEffects:
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and upper confidence limits of each effect, not corrected for many edges."""
-        return t_interval(self.effect, self.variance, self.df, level)
+        return self.confidence_interval(level)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """The same limits as `low` and `high`, under the name that every result has."""
+        return t_interval(self.effect, self.variance, confidence_level, self.df)
 
 
 def mixed_effects(

@@ -81,7 +81,7 @@ class TaskRun:
             raise TooLittleDataError("Every series is constant or has a value that is not finite.")
         values = values[:, self._usable]
         self._series = standardise(values / np.abs(values).max(axis=0))
-        estimator = Calibrated(Context(self._timeline, self._series, denoiser))
+        estimator = Calibrated(Context(self._timeline, self._series, denoiser), volatility=False)
         spectra = estimator.describe(self._series)
         self._model, self._spectra = estimator.model, spectra.weights
         r = np.clip(self._series.T @ self._series, -LARGEST_R, LARGEST_R)

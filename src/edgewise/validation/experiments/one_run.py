@@ -141,15 +141,19 @@ def _spikes(data: Path | None, rng: np.random.Generator) -> Finding:
     else:
         voxels = simulate_bold(200, 500, 2.0, rng)
     at = rng.integers(10, len(voxels) - 10, voxels.shape[1]), np.arange(voxels.shape[1])
+    units = {
+        "the whole series": voxels.std(axis=0),
+        "its fast noise": np.diff(voxels, axis=0).std(axis=0) / 2**0.5,
+    }
     rows = []
-    for size in (4, 5, 6, 7, 8, 10, 12):
-        spiked, height = voxels.copy(), size * voxels.std(axis=0) * rng.choice([-1, 1], voxels.shape[1])
+    for (unit, sd), size in product(units.items(), (4, 6, 8, 10, 12)):
+        spiked, height = voxels.copy(), size * sd * rng.choice([-1, 1], voxels.shape[1])
         spiked[at] += height
         removed = (spiked - despike(spiked).signal)[at] / height
-        rows.append({"sd": size, "found": 100 * np.mean(removed > 0.25), "removed": 100 * removed.mean()})
+        rows.append({"sd_of": unit, "sd": size, "found": 100 * np.mean(removed > 0.25)})
     caption = (
         f"One frame of each of {voxels.shape[1]} {'real' if data else 'simulated'} voxels gets a spike, in "
-        "sd of that voxel. Percentage of spikes that lose over a quarter of their height, and of all height "
-        "removed."
+        "sd of that voxel's series, or of its differences over √2. Percentage that lose over a quarter of "
+        "their height."
     )
     return Finding("one_run_spikes", "The size at which spikes are found", caption, pd.DataFrame(rows))

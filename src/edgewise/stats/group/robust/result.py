@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.group.arrays import rank_among, t_interval
+from edgewise.stats.group.arrays import rank_among
+from edgewise.stats.intervals import ConfidenceInterval, t_interval
 
 # A draw that gives back the data must count against them, whatever float32 rounding does.
 TIE = 1e-4
@@ -56,7 +57,11 @@ class GroupTest:
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and upper confidence limits of each effect, not corrected for many edges."""
-        return t_interval(self.effect, self.variance, self.df, level)
+        return self.confidence_interval(level)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """The same limits as `low` and `high`, under the name that every result has."""
+        return t_interval(self.effect, self.variance, confidence_level, self.df)
 
 
 def max_t(p: Floats, null_p: Floats) -> Floats:
