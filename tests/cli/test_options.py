@@ -43,6 +43,7 @@ PARTICIPANT = {
     "dummy_scans": ("5", ""),
     "lower_bpf": ("0.02", ""),
     "upper_bpf": ("0", ""),
+    "recipe": ("sensitive", ""),
     "bpf_order": ("4", ""),
     "bpf_padding": ("odd", ""),
     "disable_bandpass_filter": ("", ""),
@@ -96,7 +97,7 @@ PARTICIPANT = {
     "write_graph": ("", ""),
 }
 # These act on the way to the results, or at the group level, and are tested there.
-RUNNING = {*options_of(Running), "file_format", "skip_bids_validation"}
+RUNNING = {*options_of(Running), "open_above_nyquist", "file_format", "skip_bids_validation"}
 GROUP = {*options_of(Group)}
 
 

@@ -15,7 +15,10 @@ from edgewise.cli.options import DESCRIPTION, LEVEL_ALIASES, OPTIONS, POSITIONAL
 from edgewise.cli.xcpd_words import XCPD_FLAGS, translate
 from edgewise.settings import LEVELS, SECTIONS, Settings
 from edgewise.settings.option import Option, flag, options_of
-from edgewise.settings.presets import with_presets
+from edgewise.settings.presets import RECIPES, with_presets
+
+# Of a recipe's options, these give way to the atlases and the cleaning of series that are already clean.
+_YIELDING = {"atlases", *options_of(SECTIONS["denoising"]), *options_of(SECTIONS["wavelets"])}
 
 
 class _PrintDescriptor(argparse.Action):
@@ -66,8 +69,10 @@ def parse_settings(argv: Sequence[str]) -> Settings:
     values = {name: value for name, value in vars(arguments).items() if name in OPTIONS} | pasted.values
     if "config_file" in values:
         values = read_config(values["config_file"]) | values
-    given = {name: tuple(dict.fromkeys(v)) if OPTIONS[name].many else v for name, v in values.items()}
-    values = with_presets(given)
+    given = _frozen(values)
+    recipe = _frozen(read_config(RECIPES[given["recipe"]])) if "recipe" in given else {}
+    values = with_presets(given, recipe)
+    asked = {*given, *(recipe.keys() - _YIELDING)}
     sections = {
         name: section(**{key: values[key] for key in options_of(section) if key in values})
         for name, section in SECTIONS.items()
@@ -76,10 +81,14 @@ def parse_settings(argv: Sequence[str]) -> Settings:
         arguments.fmri_dir.absolute(),
         arguments.output_dir.absolute(),
         arguments.analysis_level,
-        frozenset(given),
+        frozenset(asked),
         notes=(*pasted.notes(given), *sections["denoising"].notes),
         **sections,
     )
+
+
+def _frozen(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(dict.fromkeys(v)) if OPTIONS[name].many else v for name, v in values.items()}
 
 
 def _argument(option: Option, default: Any) -> dict[str, Any]:

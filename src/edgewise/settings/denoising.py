@@ -121,6 +121,12 @@ class Denoising:
     upper_bpf: float = option(
         0.1, "Low-pass cut-off; 0 is off.", Number(float), metavar="HZ", shapes=Shapes.SERIES
     )
+    open_above_nyquist: bool = option(
+        False,
+        "Give a run no low-pass, rather than refuse it, if --upper-bpf is not below its Nyquist frequency.",
+        bool,
+        shapes=Shapes.FILES,  # It decides only whether such a run has results.
+    )
     bpf_order: int = option(
         2, "Order of the Butterworth filter.", Number(int, 1, 10), metavar="N", shapes=Shapes.SERIES
     )
@@ -146,6 +152,10 @@ class Denoising:
         choices=tuple(PRESETS["mode"]),
         shapes=Shapes.FILES,  # The options that it sets speak for themselves.
     )
+
+    def low_pass(self, tr: float) -> float:
+        """The cut-off in Hz for a run of this repetition time; 0 for none."""
+        return 0.0 if self.open_above_nyquist and self.upper_bpf >= 0.5 / tr else self.upper_bpf
 
     def __post_init__(self) -> None:
         if not self.disable_bandpass_filter and 0 < self.upper_bpf <= self.lower_bpf:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
+from edgewise.settings.presets import RECIPES
 
 
 def _megabytes(word: str) -> int:
@@ -47,6 +48,13 @@ class Running:
         Path,
         aliases=("-w",),
         metavar="DIR",
+    )
+    recipe: str | None = option(
+        None,
+        "Start from a named set of options, which the settings file and other flags override. sensitive "
+        "finds more edges: Schaefer200, a low-pass of 0.2 Hz and fdrbh first. The others follow a paper.",
+        choices=tuple(RECIPES),
+        metavar="NAME",
     )
     config_file: Path | None = option(
         None,

@@ -41,6 +41,18 @@ class Erratum:
 ERRATA: tuple[Erratum, ...] = (
     Erratum(
         "0.2.0",
+        Shapes.EDGES | Shapes.SEED_MAPS,
+        "the calibrated test's p and variance were too small where regions grew noisy together",
+        methods=("calibrated",),
+    ),
+    Erratum(
+        "0.2.0",
+        Shapes.DYNAMICS,
+        "dynamic bands were too narrow where regions grew noisy together",
+        settings={"dynamic_method": ("sieve",)},
+    ),
+    Erratum(
+        "0.2.0",
         Shapes.SERIES,
         "XCP-D's fit was taken to remove its whole design, and its CIFTI coverage was ignored",
         methods=("calibrated",),

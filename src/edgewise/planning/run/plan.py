@@ -67,6 +67,12 @@ def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
             f"{run.confounds} has {len(confounds.values)} rows, but {run.bold.name} has {n_frames} frames. "
             "Check that both are whole and come from the same fMRIPrep run."
         )
+    filtered = not (denoising.disable_bandpass_filter or wavelets.wavelet_scales)
+    if filtered and denoising.low_pass(tr) != denoising.upper_bpf:
+        notes = (
+            *notes,
+            f"There is no low-pass: at TR {tr:g} s, no frequency is above {denoising.upper_bpf:g} Hz.",
+        )
     return Plan(tr, confounds, _denoiser(confounds, tr, denoising, wavelets), (*notes, *confounds.notes))
 
 
@@ -94,5 +100,5 @@ def _band(tr: float, denoising: Denoising, wavelets: Wavelets) -> Filter | None:
     if denoising.disable_bandpass_filter:
         return None
     return butterworth(
-        tr, denoising.lower_bpf, denoising.upper_bpf, denoising.bpf_order, denoising.bpf_padding
+        tr, denoising.lower_bpf, denoising.low_pass(tr), denoising.bpf_order, denoising.bpf_padding
     )

@@ -10,12 +10,14 @@ from edgewise.io.derivatives.names import (
     COVERAGE,
     DATASET_DESCRIPTION,
     DESIGN,
+    SUMMARY_QC,
     atlas_description,
     of_atlas,
 )
 from edgewise.io.nuisance.strategy import PRESETS
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
+from edgewise.reports.outputs import Outputs
 from edgewise.reports.wording import counted, listed
 from edgewise.stats.denoising.motion import ADULT_RADIUS_MM
 
@@ -159,6 +161,8 @@ def _despiking(recipe: Recipe, cite: Citations) -> Iterator[str]:
 
 def _filter(recipe: Recipe, cite: Citations) -> Iterator[str]:
     low, high, scales = recipe["lower_bpf"], recipe["upper_bpf"], recipe["wavelet_scales"]
+    unfiltered = _without_low_pass(recipe)
+    high = 0 if unfiltered == len(recipe.runs) else high
     if scales:
         yield (
             "Series were linearly detrended, and band-pass filtered by keeping "
@@ -175,6 +179,15 @@ def _filter(recipe: Recipe, cite: Citations) -> Iterator[str]:
             f"{recipe['bpf_order']} run forwards and backwards, with their ends extended "
             f"{_PADDING[recipe['bpf_padding']]}."
         )
+        if high and unfiltered:
+            yield f"Runs whose Nyquist frequency was not above {high:g} Hz had no low-pass."
+
+
+def _without_low_pass(recipe: Recipe) -> int:
+    if not recipe["open_above_nyquist"]:
+        return 0
+    summaries = (Outputs.of_run(run, recipe.output_dir).row(SUMMARY_QC) for run in recipe.runs)
+    return sum(recipe["upper_bpf"] >= 0.5 / summary["tr"] for summary in summaries)
 
 
 def _regressors(recipe: Recipe, cite: Citations) -> Iterator[str]:
