@@ -140,7 +140,7 @@ def test_each_format_still_opens(version, tmp_path):
 
     rmtree(out / "group")
     model = ["--participants-file", str(out / "participants.tsv"), "--contrast", "group", "--n-perm", "100"]
-    assert main([str(tmp_path), str(out), "group", *model]) == 0
+    assert main([str(tmp_path), str(out), "group", *model, "--group-variance", "pooled"]) == 0
     for path, effect in effects.items():
         np.testing.assert_allclose(edgewise.read_matrix(path)[0], effect, rtol=1e-5, atol=1e-8)
 

@@ -1,80 +1,25 @@
 import json
 import shutil
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import squareform
+from scipy.stats import t, ttest_ind
 
-from edgewise.cli.group import summary
-from edgewise.cli.parser import parse_settings
+from edgewise import group_test
 from edgewise.errors import BadDataError, MissingInputError, NothingMatchedError, UsageError
 from edgewise.io.derivatives import errata
 from edgewise.io.derivatives.readers import read_matrix, read_output_table
 from edgewise.io.derivatives.status import read_statuses
 from edgewise.io.derivatives.writers import write_matrix
 from edgewise.planning.group.index import read_group_index
-from edgewise.planning.group.plan import plan_group
-from edgewise.runner.group import run_group
+from edgewise.reports.group.page import write_group_report
 from edgewise.settings.shapes import Shapes
 from edgewise.stats.group.mixed_effects import mixed_effects
-from edgewise.validation.group_outputs import write_run
-
-N, EDGES, STEM = 16, 28, "task-rest_space-MNI_atlas-A"
-LABELS = [f"{at + 1:02}" for at in range(N)]
-_rng = np.random.default_rng(0)
-PATIENT, AGE = np.arange(N) % 2, _rng.uniform(20, 60, N).round(1)
-V = _rng.uniform(0.002, 0.01, (N, EDGES))
-Y = _rng.normal(np.linspace(0.7, -0.4, EDGES), np.sqrt(V + 0.002)) + 0.5 * np.outer(
-    PATIENT, np.arange(EDGES) < 4
-)
-TABLE = pd.DataFrame(
-    {
-        "participant_id": [f"sub-{label}" for label in LABELS],
-        "dx": np.where(PATIENT, "patient", "control"),
-        "DX_GROUP": 2 - PATIENT,
-        "age": AGE,
-        "site": np.arange(N) % 3 + 1,
-    }
-)
-
-
-class Study:
-    def __init__(self, root):
-        self.inputs, self.out = root / "fmriprep", root / "out"
-        self.inputs.mkdir()
-        self.table(TABLE)
-        for at in range(N):
-            self.add(at)
-
-    def add(self, at, shift=0.0, entities=(), **options):
-        extra = dict(entities)
-        names = {"sub": f"{at + 1:02}", **{key: extra.pop(key) for key in ("ses",) if key in extra}}
-        names |= {"task": extra.pop("task", "rest"), **extra, "space": extra.get("space", "MNI")}
-        options = {"mean_fd": 0.1 + at / 100, "dof": 40 + at} | options
-        return write_run(self.out, names, Y[at % N] + shift, V[at % N], **options)
-
-    def table(self, table):
-        table.to_csv(self.inputs / "participants.tsv", sep="\t", index=False)
-
-    def run(self, *flags):
-        quick = {"--n-perm": "0", "--graph-thresholds": "none"}
-        flags = [*flags, *(word for flag in quick.items() if flag[0] not in flags for word in flag)]
-        settings = parse_settings([str(self.inputs), str(self.out), "group", *flags])
-        plan = plan_group(settings)
-        notes = plan.notes if settings.running.dry_run else run_group(plan, settings)
-        return SimpleNamespace(notes=notes, lines=summary(plan, settings))
-
-    def edges(self, tail, stem=STEM):
-        matrix, names = read_matrix(self.out / "group" / f"{stem}_{tail}_relmat.tsv")
-        return matrix[np.triu_indices(len(names), 1)]
-
-    def read(self, tail):
-        return read_output_table(self.out / "group" / f"{STEM}_{tail}.tsv")
-
-    def prefixes(self):
-        return {result["Prefix"].removeprefix(STEM) for result in read_group_index(self.out)["Results"]}
+from tests.group_study import AGE, EDGES, PATIENT, STEM, TABLE, N, Study, V, Y, assert_close
+from tests.reports.pages import Page
 
 
 @pytest.fixture
@@ -82,15 +27,17 @@ def study(tmp_path):
     return Study(tmp_path)
 
 
-def assert_close(found, expected):
-    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6)
-
-
-def test_recovers_a_planted_difference_and_indexes_every_file(study):
-    flags = ["--n-perm", "500", "--graph-thresholds", "statistical"]
+@pytest.mark.parametrize(("variance", "fit"), [("robust", group_test), ("pooled", mixed_effects)])
+def test_recovers_a_planted_difference_and_indexes_every_file(study, variance, fit):
+    flags = ["--n-perm", "500", "--graph-thresholds", "statistical", "--group-variance", variance]
     summary = study.run("--group-model", "dx + age", "--contrast", "dx", *flags)
-    expected = mixed_effects(Y, V, design=np.c_[np.ones(N), PATIENT, AGE], contrast=[0, 1, 0])
-    for name in ("effect", "variance", "tau2", "z", "p"):
+    model = {"design": np.c_[np.ones(N), PATIENT, AGE], "contrast": [0, 1, 0]}
+    expected = fit(Y, V, **model)
+    assert_close(study.edges("contrast-dx_stat-tau2"), mixed_effects(Y, V, **model).tau2)
+    assert f"df {np.median(expected.df):.1f}" in summary.lines[-2]
+    assert "of 28 edges, p <= 0.05: maxt 4, fdrby 4" in summary.lines[-1]
+    assert ("pooled takes all subjects to scatter alike" in " ".join(summary.notes)) == (variance == "pooled")
+    for name in ("effect", "variance", "df", "z", "p"):
         assert_close(study.edges(f"contrast-dx_stat-{name}"), getattr(expected, name))
     for name in ("pfdrby", "pholm", "pmaxt", "pnbs"):
         assert np.flatnonzero(study.edges(f"contrast-dx_stat-{name}") <= 0.05).tolist() == [0, 1, 2, 3]
@@ -118,7 +65,7 @@ def test_numeric_codes_references_levels_and_interactions(study):
     study.run("--group-model", "C(site) + dx*age + mean_fd", "--contrast", "site", "dx:age")
     design = np.c_[np.eye(3)[np.arange(N) % 3], PATIENT, AGE, np.arange(N), PATIENT * AGE]
     for name, weights in {"site3Vs1": [-1, 0, 1, 0, 0, 0, 0], "dxByAge": np.eye(7)[6]}.items():
-        expected = mixed_effects(Y, V, design=design, contrast=weights)
+        expected = group_test(Y, V, design=design, contrast=weights, n_perm=0)
         assert_close(study.edges(f"contrast-{name}_stat-effect"), expected.effect)
 
 
@@ -252,7 +199,7 @@ def test_runs_combine_and_joined_ones_count_once(study):
     def check(shift, n_runs, *flags):
         study.run(*flags)
         first = np.arange(N)[:, None] == 0
-        expected = mixed_effects(Y + shift * first, V / np.where(first, n_runs, 1))
+        expected = group_test(Y + shift * first, V / np.where(first, n_runs, 1), n_perm=0)
         assert_close(study.edges("contrast-mean_stat-effect"), expected.effect)
 
     check(0.5, 2)
@@ -261,7 +208,9 @@ def test_runs_combine_and_joined_ones_count_once(study):
     check(0, 1, "--max-mean-fd", "0.5")
 
 
-@pytest.mark.parametrize(("key", "stem"), [("ses", STEM), ("task", "task-postVsPre_space-MNI_atlas-A")])
+@pytest.mark.parametrize(
+    ("key", "stem"), [("ses", STEM), ("acq", STEM), ("task", "task-postVsPre_space-MNI_atlas-A")]
+)
 def test_a_paired_contrast_models_differences(study, key, stem):
     change = np.random.default_rng(1).normal(0.2, 0.1, (N, EDGES)) + 0.3 * PATIENT[:, None]
     for at in range(N):
@@ -273,7 +222,7 @@ def test_a_paired_contrast_models_differences(study, key, stem):
     )
     design = np.c_[np.ones(N), PATIENT][1:]
     for name, weights in {"postVsPre": design.mean(axis=0), "postVsPreByDx": [0, 1]}.items():
-        expected = mixed_effects(change[1:], 2 * V[1:], design=design, contrast=weights)
+        expected = group_test(change[1:], 2 * V[1:], design=design, contrast=weights, n_perm=0)
         assert_close(study.edges(f"contrast-{name}_stat-z", stem), expected.z)
     assert f"sub-01 (No usable run in {key}-post)" in " ".join(summary.notes)
     graphs = read_output_table(study.out / "group" / f"{stem}_contrast-postVsPre_desc-tests_graphs.tsv")
@@ -312,11 +261,111 @@ def test_a_second_contrast_keeps_the_first_until_its_inputs_change(study, tmp_pa
     assert (study.edges("contrast-mean_stat-effect") > before).all()
 
 
-def test_a_small_group_of_very_unequal_precision_gets_a_warning(study):
-    assert not study.run().notes
-    for at in range(4):
-        write_run(study.out, {"sub": LABELS[at], "task": "rest", "space": "MNI"}, Y[at], 10 * V[at])
-    assert "Rely on the permutation test" in " ".join(study.run().notes)
+def test_few_degrees_of_freedom_get_a_warning(study):
+    study.table(TABLE.assign(rare=np.arange(N) < 3))
+    notes = " ".join(study.run("--contrast", "rare").notes)
+    assert f"contrast-rare has only {np.median(study.edges('contrast-rare_stat-df')):.1f} degrees" in notes
+    assert "contrast-mean has only" not in notes
+
+
+def test_an_edge_that_one_member_of_a_group_has_is_not_tested(study):
+    for at in np.flatnonzero(PATIENT)[1:]:
+        study.add(at, np.where(np.arange(EDGES) == 5, np.nan, 0))
+    study.run("--contrast", "dx", "--n-perm", "20")
+    for name in ("effect", "p", "pmaxt"):
+        assert np.flatnonzero(np.isnan(study.edges(f"contrast-dx_stat-{name}"))).tolist() == [5]
+
+
+def test_a_site_of_one_subject_does_not_take_the_mean_away(study):
+    study.table(TABLE.assign(site=["lone", *"ab" * 7, "a"]))
+    assert "site = lone is a group of one" in " ".join(study.run("--group-model", "site").notes)
+    assert abs(study.edges("contrast-mean_stat-effect") - Y[1:].mean(axis=0)).max() < 0.02
+
+
+def test_graphs_are_tested_by_welchs_t(study):
+    study.table(TABLE.assign(few=np.arange(N) < 5))
+    study.run("--contrast", "few", "--graph-thresholds", "0.3")
+    each = study.read("contrast-few_desc-subjects_graphs").query("matched == 'density'").strength.to_numpy()
+    found = study.read("contrast-few_desc-tests_graphs").set_index(["matched", "measure"])
+    row, welch = found.loc["density", "strength"], ttest_ind(each[:5], each[5:], equal_var=False)
+    assert row.effect / (row.upper - row.effect) * t.isf(0.025, row.df) == pytest.approx(
+        welch.statistic, 1e-4
+    )
+
+
+def test_sessions_are_rows_and_subjects_their_clusters(study):
+    study.clear()
+    rows = [(at, visit) for at in range(N) for visit in (1, 2, 10) if (at + visit) % 7]
+    who, visit = np.array(rows).T
+    shifts = np.random.default_rng(2).normal(0, 0.05, (len(rows), EDGES))
+    shifts[:, 10] += 0.5 * PATIENT[who] * (visit == 10)
+    for (at, ses), shift in zip(rows, shifts, strict=True):
+        study.add(at, shift, {"ses": str(ses)})
+    flags = ["--n-perm", "200", "--joint-correction", "--graph-thresholds", "0.2"]
+    summary = study.run("--contrast", "dx:session", *flags)
+    assert f"16 subjects, {len(rows)} sessions" in summary.lines[0]
+    later = np.c_[visit == 2, visit == 10]
+    design = np.c_[np.ones(len(rows)), PATIENT[who], later, PATIENT[who, None] * later]
+    for name, weights in {"dxBySession": np.eye(6)[4:], "dxBySession10Vs1": np.eye(6)[5]}.items():
+        expected = group_test(Y[who] + shifts, V[who], design=design, contrast=weights, cluster=who, n_perm=0)
+        assert_close(study.edges(f"contrast-{name}_stat-p"), expected.p)
+        alone, joint = (study.edges(f"contrast-{name}_stat-{stat}") for stat in ("pmaxt", "pmaxtjoint"))
+        assert joint[10] == joint.min() <= 0.01
+        assert np.median(joint) > 0.9
+        assert (joint >= alone).all()
+        assert (joint > alone).any()
+    assert study.edges("contrast-dxBySession_stat-f").argmax() == 10
+    assert not list(study.out.glob("group/*contrast-mean*joint*"))
+    assert study.read("contrast-dxBySession_subjects").session_id[:3].tolist() == ["ses-1", "ses-10", "ses-2"]
+    assert study.read("desc-qcfc_qc").n_subjects[0] == N
+    page = Page(write_group_report(study.out))
+    assert "could not show" not in page.text
+    for words in (
+        "Omnibus tests (the interaction of",
+        "over all tested contrasts together",
+        "omnibus test's F",
+    ):
+        assert words in page.text
+
+
+def test_families_are_clusters(study):
+    study.table(TABLE.assign(family=[*np.repeat(list("abcdefg"), 2), None, None]))
+    summary = study.run("--contrast", "age", "--cluster", "family")
+    families = np.r_[np.arange(14) // 2, 7, 8]
+    expected = group_test(Y, V, design=np.c_[np.ones(N), AGE], contrast=[0, 1], cluster=families, n_perm=0)
+    assert_close(study.edges("contrast-age_stat-p"), expected.p)
+    assert "16 subjects in 9 clusters" in summary.lines[0]
+    assert "2 subject(s) have no family" in " ".join(summary.notes)
+    study.table(TABLE.assign(family=np.arange(N) // 4))
+    assert "Removed the earlier" in " ".join(study.run().notes)
+
+
+def test_an_omnibus_test_of_too_many_levels_is_left_out(study):
+    study.table(TABLE.assign(site=np.repeat(list("abcdefgh"), 2)))
+    assert "the omnibus test is left out" in " ".join(study.run("--contrast", "site").notes)
+    assert "_contrast-siteBVsA" in study.prefixes()
+    assert "_contrast-site" not in study.prefixes()
+
+
+@pytest.mark.parametrize("variance", ["robust", "pooled"])
+def test_pairs_of_networks_are_tested(study, variance):
+    networks = ["X", "Y", "Y", "Y", "Y", "Z", "Z", "unassigned"]
+    regions = {"name": [f"R{at + 1}" for at in range(8)], "network": networks, "x": 0, "y": 0, "z": range(8)}
+    pd.DataFrame(regions).to_csv(study.out / "atlas-A_dseg.tsv", sep="\t", index=False)
+    summary = study.run("--contrast", "dx", "--n-perm", "200", "--group-variance", variance)
+    assert "of 5 pairs of networks, p <= 0.05: maxt 1, fdrbh 1" in summary.lines[-1]
+    effect, names = read_matrix(
+        study.out / "group" / f"{STEM}_contrast-dx_stat-effect_desc-networks_relmat.tsv"
+    )
+    assert names == ("X", "Y", "Z")
+    difference = squareform(Y[PATIENT == 1].mean(axis=0) - Y[PATIENT == 0].mean(axis=0))
+    expected = [np.nan, difference[0, 1:5].mean(), difference[1:5, 1:5].sum() / 12, difference[5, 6]]
+    np.testing.assert_allclose(effect[[0, 1, 1, 2], [0, 0, 1, 2]], expected, atol=0.015)
+    page = Page(write_group_report(study.out))
+    assert page.verdicts[0].index("4 of 28 edges survive max-T") < page.verdicts[0].index("survive FDR")
+    assert "1 of 5 pairs of networks survive max-T" in page.verdicts[0]
+    assert "Of the networks, X with Y survives." in page.verdicts[0]
+    assert "could not show" not in page.text
 
 
 def test_resampling_options_change_the_results(study):

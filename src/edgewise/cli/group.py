@@ -1,17 +1,17 @@
 """The group level's messages and report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from edgewise.cli.console import log
 from edgewise.cli.progress import open_log
 from edgewise.cli.reporting import report_group
 from edgewise.io.derivatives.description import check_output
-from edgewise.io.derivatives.names import SURVIVORS, named
-from edgewise.io.derivatives.readers import read_output_table
 from edgewise.planning.group.analyses import Analysis
-from edgewise.planning.group.contrasts import Contrast, contrast_prefix
-from edgewise.planning.group.index import group_folder
+from edgewise.planning.group.contrasts import contrast_prefix
+from edgewise.planning.group.index import Result, read_group_index
+from edgewise.planning.group.model import Model
 from edgewise.planning.group.plan import GroupPlan, plan_group
+from edgewise.reports.group.results import median_df, outputs_of, survivor_counts
 from edgewise.runner.group import run_group
 from edgewise.settings import Settings
 
@@ -33,18 +33,28 @@ def group_level(settings: Settings) -> int:
 
 def summary(plan: GroupPlan, settings: Settings) -> list[str]:
     """A few lines for each analysis: what it tests and, after a real run, what survived."""
-    return [line for analysis, contrasts in plan.analyses for line in _lines(analysis, contrasts, settings)]
+    results = [] if settings.running.dry_run else read_group_index(settings.output_dir)["Results"]
+    made = {(result["Prefix"], result["Desc"]): result for result in results if not result["Earlier"]}
+    lines = []
+    for analysis, model in plan.analyses:
+        lines.append(f"{analysis.title}: {_sample(analysis, model)}, {analysis.method} variances")
+        for contrast in model.contrasts:
+            lines.append(f"  contrast-{contrast.name}: {contrast.meaning}")
+            if result := made.get((contrast_prefix(analysis, contrast), analysis.quantity.desc)):
+                lines += (f"    {line}" for line in _found(result, settings))
+    return lines
 
 
-def _lines(analysis: Analysis, contrasts: Sequence[Contrast], settings: Settings) -> Iterator[str]:
-    n_runs = len(analysis.sources(contrasts[0].rows))
-    yield f"{analysis.stem}: {len(contrasts[0].rows)} subjects, {n_runs} runs, {analysis.method} variances"
-    for contrast in contrasts:
-        yield f"  contrast-{contrast.name}: {contrast.meaning}"
-        if not settings.running.dry_run:
-            path = group_folder(settings.output_dir) / named(contrast_prefix(analysis, contrast), SURVIVORS)
-            table = read_output_table(path)[:-1]
-            counts = ", ".join(
-                f"{row.correction} {row.positive + row.negative:,}" for row in table.itertuples()
-            )
-            yield f"    of {table.tested[0]:,} edges, p <= {settings.multiplicity.alpha:g}: {counts}"
+def _sample(analysis: Analysis, model: Model) -> str:
+    n_subjects, n_clusters = model.n_subjects(analysis), len(set(model.clusters))
+    clusters = f" in {n_clusters} clusters" if n_clusters < n_subjects else ""
+    sessions = f", {len(model.rows)} sessions" if analysis.by_session else ""
+    return f"{n_subjects} subjects{clusters}{sessions}, {len(analysis.sources(model.rows))} runs"
+
+
+def _found(result: Result, settings: Settings) -> Iterator[str]:
+    files = outputs_of(result, settings.output_dir)
+    yield f"df {median_df(files):,.1f}"
+    for things, (tested, counts) in survivor_counts(files).items():
+        found = ", ".join(f"{name} {count:,}" for name, count in counts.items())
+        yield f"of {tested:,} {things}, p <= {settings.multiplicity.alpha:g}: {found}"

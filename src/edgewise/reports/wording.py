@@ -12,6 +12,7 @@ _CORRECTIONS = {
     "fdrbh": "FDR (BH)",
     "fdrby": "FDR (BY)",
     "maxt": "max-T",
+    "maxtjoint": "max-T over all contrasts",
     "nbs": "NBS",
     "uncorrected": "no correction",
 }

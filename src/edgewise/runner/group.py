@@ -23,9 +23,9 @@ def run_group(plan: GroupPlan, settings: Settings) -> list[str]:
     with tempfile.TemporaryDirectory(prefix="edgewise-") as temporary:
         work = Path(settings.running.work_dir or temporary).resolve() / "group"
         staged = [_stage_runs(study, settings, work)]
-        for analysis, contrasts in plan.analyses:
-            own = execute(init_group_wf(analysis, contrasts, settings), work, settings.running)
-            results += index_entries(analysis, contrasts, own, study, settings)
+        for analysis, model in plan.analyses:
+            own = execute(init_group_wf(analysis, model, settings), work, settings.running)
+            results += index_entries(analysis, model, own, study, settings)
             staged += own
         notes = list(dict.fromkeys([*plan.notes, *(note for part in staged for note in part.notes)]))
         return publish_group(results, staged, notes, study.statuses, settings.output_dir)

@@ -13,21 +13,24 @@ from edgewise.io.derivatives.publish import copy_staged
 from edgewise.io.derivatives.stage import Staged
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.derivatives.writers import write_json
+from edgewise.io.tables.participants import Participants
 from edgewise.planning.group.analyses import Analysis, outputs_digest
-from edgewise.planning.group.contrasts import Contrast, contrast_prefix
+from edgewise.planning.group.contrasts import contrast_prefix
+from edgewise.planning.group.covariates import Tables
 from edgewise.planning.group.index import (
     Result,
     group_folder,
     read_group_index,
     why_outdated,
 )
+from edgewise.planning.group.model import Model
 from edgewise.planning.group.study import Study
 from edgewise.settings import Settings
 
 
 def index_entries(
     analysis: Analysis,
-    contrasts: Sequence[Contrast],
+    model: Model,
     staged: Sequence[Staged],
     study: Study,
     settings: Settings,
@@ -39,6 +42,9 @@ def index_entries(
         "Tasks": analysis.tasks,
         "Space": analysis.space,
         "Atlas": analysis.atlas,
+        "Reads": analysis.quantity.effect,
+        "Desc": analysis.quantity.desc,
+        "Quantity": analysis.quantity.what,
         "Method": analysis.method,
         "Paired": analysis.paired,
         "Earlier": False,
@@ -48,44 +54,60 @@ def index_entries(
             "random_seed": settings.methods.random_seed,
         },
     }
-    table, columns = study.participants, settings.group.formula.names
-    used = (
-        table
-        and columns
-        and {"File": table.path.resolve(), "Columns": columns, "Digest": table.digest(columns)}
-    )
-    for contrast in contrasts:
+    group, subjects = settings.group, [member.subject for member in model.members(analysis)]
+    of_model = {
+        "Subjects": len(set(subjects)),
+        "Rows": len(subjects),
+        "Clusters": len(set(model.clusters)),
+        "Model": " + ".join(":".join(term) for term in group.formula.terms),
+        "Levels": {
+            name: {level: sum(value == level for _, value in held) for level in covariate.levels}
+            for name, covariate in model.covariates.items()
+            if covariate.levels and (held := set(zip(subjects, covariate.values, strict=True)))
+        },
+        "Changes": [name for name, covariate in model.covariates.items() if covariate.is_change],
+        **_tables_used(study.tables, [*group.formula.names, *filter(None, [group.cluster])]),
+        **shared,
+        **_made_from(analysis, analysis.settings, study),
+    }
+    for contrast in model.contrasts:
         prefix = contrast_prefix(analysis, contrast)
-        yield {
-            "Kind": "contrast",
-            "Prefix": prefix,
-            "Name": contrast.name,
-            "Meaning": contrast.meaning,
-            "Subjects": len(contrast.rows),
-            "Model": " + ".join(":".join(term) for term in settings.group.formula.terms),
-            "Levels": {
-                name: {level: covariate.values.count(level) for level in covariate.levels}
-                for name, covariate in contrast.covariates.items()
-                if covariate.levels
-            },
-            "Participants": used or None,
-            **shared,
-            **_made_from(analysis, analysis.settings, study),
-            "Files": [name for name in names if name.startswith(named(prefix, ""))],
-        }
+        if files := [name for name in names if name.startswith(named(prefix, ""))]:
+            yield {
+                "Kind": "contrast",
+                "Prefix": prefix,
+                "Name": contrast.name,
+                "Meaning": contrast.meaning,
+                "Omnibus": contrast.is_omnibus,
+                "Confounds": contrast.confounds,
+                **of_model,
+                "Files": files,
+            }
     if own := [name for name in names if "contrast" not in parse(name).entities]:
         yield {
             "Kind": "description",
             "Prefix": analysis.stem,
-            "Subjects": len(analysis.members),
+            "Subjects": len({member.subject for member in analysis.members}),
             **shared,
             **_made_from(analysis, analysis.settings | analysis.dynamic_settings, study),
             "Files": own,
         }
 
 
+def _tables_used(tables: Tables, names: Sequence[str]) -> dict[str, Any]:
+    def used(table: Participants | None) -> dict[str, Any] | None:
+        if not table or not (columns := [name for name in names if tables.holding(name) is table]):
+            return None
+        columns += filter(None, [table.session_column])
+        return {"File": table.path.resolve(), "Columns": columns, "Digest": table.digest(columns)}
+
+    return {"Participants": used(tables.participants), "Sessions": used(tables.sessions)}
+
+
 def _made_from(analysis: Analysis, settings: Mapping[str, Any], study: Study) -> dict[str, Any]:
-    digest = outputs_digest(study.statuses, analysis.tasks, analysis.space, analysis.atlas, settings)
+    digest = outputs_digest(
+        study.statuses, analysis.tasks, analysis.space, analysis.atlas, settings, analysis.quantity.effect
+    )
     return {"ParticipantSettings": settings, "OutputsDigest": digest}
 
 
@@ -98,12 +120,12 @@ def publish_group(
 ) -> list[str]:
     """Replace results of the same name, remove outdated ones and keep the rest. Returns all notes."""
     folder = group_folder(output_dir)
-    prefixes = {result["Prefix"].casefold() for result in results}
+    replaced = {(result["Prefix"].casefold(), result["Desc"]) for result in results}
     kept, stale, notes = [], [], list(notes)
     with exclusive(folder), writing(folder):
         index = _earlier_index(output_dir)
         for earlier in index["Results"]:
-            if earlier["Prefix"].casefold() in prefixes:
+            if (earlier["Prefix"].casefold(), earlier["Desc"]) in replaced:
                 stale += earlier["Files"]
             elif reason := why_outdated(earlier, statuses):
                 stale += earlier["Files"]

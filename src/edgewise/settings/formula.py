@@ -10,6 +10,9 @@ MEAN = "mean"
 Term = tuple[str, ...]
 
 _FACTOR = re.compile(r"[Cc]\(\s*(?P<coded>[^()~|^/=]+?)\s*\)|(?P<plain>[^()~|^/=]+)")
+_WRITTEN = re.compile(r"(?P<name>[^=:]+=)?(?P<column>[^=:*]+):(?P<weights>.+)")
+# A minus needs a space, since a column's name may hold a dash.
+_ARITHMETIC = re.compile(r"[+;=]|/\s*[\d.]|\s[-−–]|[-−–]\s")
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,14 @@ def parse_term(text: str, flag: str) -> tuple[Term, frozenset[str]]:
             "anything else, such as a square or a logarithm, add a column to the table."
         )
     return names, frozenset(name_key(match["coded"]) for match in factors if match["coded"])
+
+
+def split_written(text: str) -> tuple[str, str] | None:
+    """Split `[name =] dx: (a + b)/2 - c` into `dx` and `[name =] (a + b)/2 - c`. None for a term."""
+    found = _WRITTEN.fullmatch(text.strip())
+    if not found or not _ARITHMETIC.search(found["weights"]):
+        return None
+    return parse_term(found["column"], "--contrast")[0][0], (found["name"] or "") + found["weights"].strip()
 
 
 def parse_formula(text: str, flag: str = "--group-model") -> Formula:

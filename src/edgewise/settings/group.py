@@ -1,12 +1,12 @@
 """How subjects are combined."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edgewise.errors import UsageError
-from edgewise.settings.formula import MEAN, Formula, Term, name_key, parse_formula, parse_term
-from edgewise.settings.option import Number, option
+from edgewise.settings.formula import MEAN, Formula, Term, name_key, parse_formula, parse_term, split_written
+from edgewise.settings.option import Number, flag, option
 
 
 def _assignment(word: str) -> str:
@@ -16,8 +16,10 @@ def _assignment(word: str) -> str:
 
 
 def _condition(word: str) -> str:
-    if not re.fullmatch(r"(ses|task)-[A-Za-z0-9+]+", word):
-        raise ValueError(f"{word!r} is not ses-LABEL or task-LABEL")
+    if not re.fullmatch(r"(?!(sub|space|res|den)-)[a-z]+-[A-Za-z0-9+]+", word):
+        raise ValueError(
+            f"{word!r} is not an entity in which a subject's runs differ, such as ses-post or run-2"
+        )
     return word
 
 
@@ -34,12 +36,14 @@ class Group:
     group_model: str | None = option(
         None,
         'Columns of the participants table, as in "dx + age + C(site) + dx:age". C() marks numeric codes as '
-        "groups; mean_fd is always known. By default the terms of --contrast, or only the mean.",
+        "groups; session, mean_fd and dof are always known. By default the terms of --contrast, or only the "
+        "mean.",
         metavar="FORMULA",
     )
     contrast: tuple[str, ...] = option(
         (),
-        "Terms of the model to test, beside the mean: a slope, or each level minus the reference level.",
+        "Terms of the model to test, beside the mean: a slope, or each level minus the reference level and "
+        "all levels together. Or weights of a column's levels, as in 'dx: (a + b)/2 - c'.",
         many=True,
         metavar="TERM",
     )
@@ -52,15 +56,31 @@ class Group:
     )
     paired: tuple[str, ...] = option(
         (),
-        "Model each subject's first condition minus its second, as in 'ses-post ses-pre' or "
-        "'task-nback task-rest'.",
+        "Model each subject's first condition minus its second, as in 'ses-post ses-pre', "
+        "'task-nback task-rest' or 'run-2 run-1'.",
         _condition,
         many=True,
         metavar="CONDITION",
     )
+    group_variance: str = option(
+        "robust",
+        "robust lets subjects and groups differ in variance. pooled is a mixed model with permutations: it "
+        "has more power where few subjects carry a contrast, and false positives unless all scatter alike.",
+        choices=("robust", "pooled"),
+        formerly="pooled",
+    )
+    cluster: str | None = option(
+        None,
+        "A column of the participants table. Subjects who share a value, such as a family, are not taken as "
+        "independent.",
+        metavar="COLUMN",
+    )
+    joint_correction: bool = option(
+        False, "Also correct by max-T over all the tested contrasts of an analysis together.", bool
+    )
     n_perm: int = option(
         5000,
-        "Permutations for the group's max-T and network-based statistic. 0 is off.",
+        "Bootstrap draws or permutations for the group's max-T and network-based statistic. 0 is off.",
         Number(int, 0, 100_000),
         metavar="N",
     )
@@ -81,28 +101,53 @@ class Group:
     )
 
     def __post_init__(self) -> None:
-        if self.paired and (len(set(self.paired)) != 2 or len({word[:3] for word in self.paired}) != 1):
-            raise UsageError("--paired takes two sessions or two tasks, as in 'ses-post ses-pre'.")
+        keys = {word.partition("-")[0] for word in self.paired}
+        if self.paired and (len(set(self.paired)) != 2 or len(keys) != 1):
+            raise UsageError(
+                "--paired takes two labels of one entity, as in 'ses-post ses-pre' or 'run-2 run-1'."
+            )
+        for name in ("cluster", "joint_correction"):
+            if getattr(self, name) and not self.robust:
+                raise UsageError(f"{flag(name)} needs --group-variance robust.")
+        if self.joint_correction and not self.n_perm:
+            raise UsageError("--joint-correction needs bootstrap draws, but --n-perm is 0.")
         formula = self.formula
-        for word in self.contrast:
-            if word.casefold() != MEAN and not formula.find(parse_term(word, "--contrast")[0]):
+        for term in (*self.tested, *((column,) for column, _ in self.written)):
+            if not formula.find(term):
                 raise UsageError(
-                    f"--contrast {word} is not a term of --group-model {self.group_model!r}. Add it."
+                    f"--contrast {':'.join(term)} is not a term of --group-model {self.group_model!r}. Add "
+                    "it."
                 )
         for word in self.reference_level:
             if not formula.find((word.partition("=")[0],)):
                 raise UsageError(f"--reference-level {word} names a column that is not in the model.")
 
     @property
+    def robust(self) -> bool:
+        return self.group_variance == "robust"
+
+    @property
+    def paired_key(self) -> str | None:
+        return self.paired[0].partition("-")[0] if self.paired else None
+
+    @property
     def formula(self) -> Formula:
-        if self.group_model is not None:
-            return parse_formula(self.group_model)
-        return parse_formula(" + ".join(["1", *self._tested_words]), "--contrast")
+        weighted = [column for column, _ in self.written]
+        if self.group_model is None:
+            formula = parse_formula(" + ".join(["1", *self._tested_words, *weighted]), "--contrast")
+        else:
+            formula = parse_formula(self.group_model)
+        return replace(formula, categorical=formula.categorical | set(map(name_key, weighted)))
 
     @property
     def tested(self) -> tuple[Term, ...]:
         """The terms of `contrast`, as they were typed there."""
         return tuple(parse_term(word, "--contrast")[0] for word in self._tested_words)
+
+    @property
+    def written(self) -> tuple[tuple[str, str], ...]:
+        """The column and the formula of each of `contrast` that weighs levels."""
+        return tuple(filter(None, map(split_written, self.contrast)))
 
     @property
     def references(self) -> dict[str, str]:
@@ -112,4 +157,4 @@ class Group:
 
     @property
     def _tested_words(self) -> list[str]:
-        return [word for word in self.contrast if word.casefold() != MEAN]
+        return [word for word in self.contrast if word.casefold() != MEAN and not split_written(word)]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edgewise._version import __version__
 from edgewise.io.derivatives.names import FISHER_Z, SUMMARY_QC, named, of_atlas, relmat
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.derivatives.writers import write_matrix, write_table
@@ -36,7 +37,7 @@ def write_run(
     }
     files = [named(source, tail) for tail in (*matrices, SUMMARY_QC)]
     usual = {"status": "done", "files": files, "settings": {"fd_thresh": 0.5}, "atlases": {atlas: "0"}}
-    fields: dict[str, Any] = usual | status_fields
+    fields: dict[str, Any] = usual | {"version": __version__} | status_fields
     status = RunStatus(source, dict(entities), **fields)
     for tail, edges in matrices.items():
         matrix = as_matrix(edges)

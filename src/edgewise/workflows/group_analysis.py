@@ -7,7 +7,8 @@ from typing import Any
 
 from nipype import Workflow
 
-from edgewise.interfaces.group.contrast import ContrastEdges, Permute
+from edgewise.interfaces.group.contrast import ContrastEdges
+from edgewise.interfaces.group.fitting import Draws, FitModel
 from edgewise.interfaces.group.graphs import CompareGraphs, MeasureGraphs
 from edgewise.interfaces.group.stack import StackEdges
 from edgewise.interfaces.group.summaries import DescribeEdges, SummariseDynamics
@@ -15,6 +16,8 @@ from edgewise.io.derivatives.names import node_table, own_uri
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.group.contrasts import Contrast, contrast_prefix
+from edgewise.planning.group.members import by_subject
+from edgewise.planning.group.model import Model
 from edgewise.settings import Settings
 from edgewise.settings.graphs import NAMED_THRESHOLDS
 from edgewise.stats.graphs.measures import MEASURES
@@ -24,50 +27,56 @@ from edgewise.workflows.wiring import add_step
 _DEFAULT_MEASURES = ("clustering", "global_efficiency", "strength", "weighted_clustering")
 
 
-def init_group_wf(analysis: Analysis, contrasts: Sequence[Contrast], settings: Settings) -> Workflow:
-    """Stack the connectomes once; then describe them, and test each contrast on edges and graphs."""
-    workflow = Workflow(f"group_{analysis.stem.replace('+', '--')}")
+def init_group_wf(analysis: Analysis, model: Model, settings: Settings) -> Workflow:
+    """Stack the connectomes once; describe them, and test each contrast on edges, networks and graphs."""
+    workflow = Workflow(f"group_{analysis.stem.replace('+', '--')}{analysis.quantity.desc}")
     group, alpha, corrections = settings.group, settings.multiplicity.alpha, settings.multiplicity.corrections
     n_threads = settings.running.omp_nthreads or settings.running.nprocs or 1
     # Subjects' own edges are tested from their Z alone, which max-T cannot be.
-    own_tests = {"correction": next((name for name in corrections if name != "maxt"), "holm"), "alpha": alpha}
+    within = {"correction": next((name for name in corrections if name != "maxt"), "holm"), "alpha": alpha}
     add = partial(add_step, workflow)
-    unnamed, described = Provenance(analysis.stem), _provenance(analysis, settings)
+    unnamed, described = Provenance(analysis.stem), group_provenance(analysis, settings)
 
     stack = add("stack", StackEdges, unnamed, analysis=analysis)
-    if not analysis.paired:
-        add("describe", DescribeEdges, described, analysis=analysis, stack=stack, **own_tests)
-        if any(member.dynamic_runs for member in analysis.members):
+    if analysis.quantity.z and not analysis.paired:
+        # The description is of subjects, whatever the rows of the model.
+        whole = replace(analysis, members=by_subject(analysis.members)) if analysis.by_session else analysis
+        subjects = (
+            add("stack_subjects", StackEdges, unnamed, analysis=whole) if analysis.by_session else stack
+        )
+        add("describe", DescribeEdges, described, analysis=whole, stack=subjects, **within)
+        if any(member.dynamic_runs for member in whole.members):
             facts = dict(described.facts) | {"ParticipantSettings": analysis.dynamic_settings}
-            described = replace(described, facts=tuple(facts.items()))
-            add("dynamics", SummariseDynamics, described, analysis=analysis, alpha=alpha)
+            add(
+                "dynamics",
+                SummariseDynamics,
+                replace(described, facts=tuple(facts.items())),
+                analysis=whole,
+                alpha=alpha,
+            )
     graphs = None
-    if settings.graphs.thresholds:
-        options = _graph_options(settings) | own_tests | {"rows": list(contrasts[0].rows)}
+    if settings.graphs.thresholds and analysis.quantity.z:
+        options = _graph_options(settings) | within | {"rows": list(model.rows)}
         graphs = add("graphs", MeasureGraphs, unnamed, analysis=analysis, stack=stack, **options)
-    draws = {
-        "n_perm": group.n_perm,
-        "nbs_threshold": group.nbs_threshold,
-        "random_seed": settings.methods.random_seed,
-    }
-    for number, contrast in enumerate(contrasts):
-        name, provenance = contrast.name.replace("+", "--"), _provenance(analysis, settings, contrast)
-        model = {"stack": stack, "contrast": contrast}
-        permutation = add(f"permute_{name}", Permute, unnamed, **model, **draws) if group.n_perm else None
-        level = {"corrections": list(corrections), "alpha": alpha}
-        add(
+    draws = Draws(group.n_perm, settings.methods.random_seed, group.joint_correction, group.nbs_threshold)
+    fits = add("fit", FitModel, unnamed, stack=stack, model=model, draws=draws)
+    for number, contrast in enumerate(model.contrasts):
+        name, provenance = (
+            contrast.name.replace("+", "--"),
+            contrast_provenance(analysis, model, contrast, settings),
+        )
+        own = {"analysis": analysis, "model": model, "number": number}
+        edges = add(
             f"edges_{name}",
             ContrastEdges,
             provenance,
-            analysis=analysis,
-            permutation=permutation,
-            **model,
-            **level,
+            fits=fits,
+            corrections=list(corrections),
+            alpha=alpha,
+            **own,
         )
         if graphs:
-            # The first contrast is the mean, and a measure's mean is not zero under any null.
-            tested = {"contrast": contrast, "tests_zero": bool(number or analysis.paired)}
-            add(f"graphs_{name}", CompareGraphs, provenance, analysis=analysis, graphs=graphs, **tested)
+            add(f"graphs_{name}", CompareGraphs, provenance, graphs=graphs, tested=edges, **own)
     for node in map(workflow.get_node, workflow.list_node_names()):
         if hasattr(node.inputs, "n_threads"):
             node.inputs.n_threads = node.n_procs = n_threads
@@ -84,21 +93,23 @@ def _graph_options(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _provenance(analysis: Analysis, settings: Settings, contrast: Contrast | None = None) -> Provenance:
-    facts: dict[str, Any] = {
-        "Method": analysis.method,
-        "AtlasChecksum": analysis.checksum,
-        "NodeFiles": (own_uri(node_table(analysis.atlas)),),
-        "ParticipantSettings": analysis.settings,
-    }
+def group_provenance(analysis: Analysis, settings: Settings, rows: Sequence[int] = ()) -> Provenance:
+    facts: dict[str, Any] = {"Method": analysis.method}
+    if analysis.atlas:
+        facts |= {"AtlasChecksum": analysis.checksum, "NodeFiles": (own_uri(node_table(analysis.atlas)),)}
+    facts["ParticipantSettings"] = analysis.settings
     sections = (settings.group, settings.multiplicity)
-    if contrast is None:
-        return Provenance(analysis.stem, analysis.sources(), sections, tuple(facts.items()))
-    facts |= {
+    return Provenance(analysis.stem, analysis.sources(rows), sections, tuple(facts.items()))
+
+
+def contrast_provenance(
+    analysis: Analysis, model: Model, contrast: Contrast, settings: Settings
+) -> Provenance:
+    shared = group_provenance(analysis, settings, model.rows)
+    weights = [dict(zip(model.columns, row, strict=True)) for row in contrast.weights]
+    facts = {
         "Contrast": contrast.meaning,
-        "ContrastWeights": dict(zip(contrast.columns, contrast.weights, strict=True)),
+        "ContrastWeights": weights if contrast.is_omnibus else weights[0],
         "RandomSeed": settings.methods.random_seed,
     }
-    return Provenance(
-        contrast_prefix(analysis, contrast), analysis.sources(contrast.rows), sections, tuple(facts.items())
-    )
+    return replace(shared, stem=contrast_prefix(analysis, contrast), facts=(*shared.facts, *facts.items()))

@@ -1,191 +1,222 @@
-"""Test one contrast on every edge of an analysis."""
+"""Write one contrast's results: for edges, and for pairs of networks."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from nipype.interfaces.base import File, isdefined, traits
-from threadpoolctl import threadpool_limits
+from nipype.interfaces.base import File, traits
 
 from edgewise.errors import BadDataError
-from edgewise.interfaces.step import Step, StepInputs, load
+from edgewise.interfaces.group.fitting import Fit
+from edgewise.interfaces.group.layouts import Pairs
+from edgewise.interfaces.group.stack import StackInputs
+from edgewise.interfaces.step import Step, load
 from edgewise.io.derivatives.names import COMPONENTS, EDGES, SUBJECTS, SURVIVORS, relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
-from edgewise.planning.group.contrasts import Contrast
+from edgewise.planning.group.model import Model
 from edgewise.stats.arrays import Floats
-from edgewise.stats.group.arrays import as_matrix
-from edgewise.stats.group.mixed_effects import MixedEffects, mixed_effects
-from edgewise.stats.group.permutation import GroupPermutation, group_permutation_test
 from edgewise.stats.multiplicity.adjust import adjust_p
 
+FEW_DF = 10
 _STRONGEST = 100
-_MANY_SUBJECTS = 60
-_UNEQUAL_VARIANCES = 4
-_MATRICES = {
-    "effect": "The contrast's estimate, in Fisher's z.",
-    "variance": "The Knapp-Hartung variance of the estimate.",
+_DESCRIPTIONS = {
+    "effect": "The contrast's estimate, in {what}.",
+    "variance": "The {variance} variance of the estimate.",
+    "f": "The F statistic of the omnibus test.",
     "tau2": "The variance between subjects, by REML.",
-    "n": "The number of subjects who have the edge.",
-    "df": "The degrees of freedom of the edge's t test.",
-    "z": "The signed normal statistic of the t test.",
-    "p": "The two-sided p-value, uncorrected.",
+    "n": "The number of subjects, or of sessions where those are the model's rows, who have the edge.",
+    "df": "The degrees of freedom of the t test, or of F's denominator.",
+    "z": "The normal statistic of the test: signed for t, and of the same upper tail for F.",
+    "p": "The uncorrected p-value, two-sided for t.",
+    "pmaxt": "The family-wise p-value by max-T.",
+    "pmaxtjoint": "The family-wise p-value by max-T over all tested contrasts together.",
+    "pnbs": "The family-wise p-value of the edge's component; 1 outside components. No test of the edge.",
 }
-_ADJUSTED = {
-    "maxt": "The family-wise p-value by permutation max-T.",
-    "nbs": "The family-wise p-value of the edge's component; 1 outside components. No test of the edge.",
-}
+_EDGES_ONLY = ("tau2", "n")
 
 
-class _ModelInputs(StepInputs):
-    stack = File(exists=True, mandatory=True)
-    contrast = traits.Instance(Contrast, mandatory=True)
-    n_threads = traits.Int(1, usedefault=True, nohash=True)
-
-
-class PermuteInputs(_ModelInputs):
-    n_perm = traits.Int(mandatory=True)
-    nbs_threshold = traits.Float(mandatory=True)
-    random_seed = traits.Int(mandatory=True)
-
-
-class Permute(Step):
-    """The slow step, apart so that a changed `--alpha` reuses it."""
-
-    input_spec = PermuteInputs
-
-    def compute(self, stage: Stage) -> GroupPermutation:
-        inputs, contrast = self.inputs, self.inputs.contrast
-        with threadpool_limits(1):
-            return group_permutation_test(
-                *load(inputs.stack).observations(contrast.rows),
-                design=contrast.design,
-                contrast=contrast.weights,
-                n_perm=inputs.n_perm,
-                nbs_threshold=inputs.nbs_threshold,
-                rng=inputs.random_seed,
-                n_threads=inputs.n_threads,
-            )
-
-
-class ContrastInputs(_ModelInputs):
-    analysis = traits.Instance(Analysis, mandatory=True)
-    permutation = File(exists=True)
+class ContrastInputs(StackInputs):
+    fits = File(exists=True, mandatory=True)
+    model = traits.Instance(Model, mandatory=True)
+    number = traits.Int(mandatory=True, desc="the contrast's place in the model")
     corrections = traits.List(traits.Str, mandatory=True)
     alpha = traits.Float(mandatory=True)
 
 
 class ContrastEdges(Step):
-    """Fits the mixed model, and writes its matrices, its subjects and its strongest edges."""
+    """Writes the matrices, the strongest edges and the subjects. Returns whether any edge was tested."""
 
     input_spec = ContrastInputs
 
-    def compute(self, stage: Stage) -> None:
-        inputs, contrast, stack = self.inputs, self.inputs.contrast, load(self.inputs.stack)
-        effects, variances = stack.observations(contrast.rows)
-        with threadpool_limits(1):
-            fit = mixed_effects(
-                effects,
-                variances,
-                design=contrast.design,
-                contrast=contrast.weights,
-                n_threads=inputs.n_threads,
-            )
-        if np.isnan(fit.p).all():
-            raise BadDataError(
-                f"No edge of {stage.provenance.stem} can be tested: too few subjects have it, or all have "
-                "the same value. Check the runs' coverage tables, and that the subjects are not copies of "
-                "one run."
-            )
-        stage.note(*_cautions(variances, inputs.analysis))
-        adjusted = {name: adjust_p(fit.p, name) for name in inputs.corrections if name != "maxt"}
-        if isdefined(inputs.permutation):
-            permutation = load(inputs.permutation)
-            adjusted |= {"maxt": permutation.p_maxt, "nbs": permutation.p_nbs}
-            self._write_components(stage, permutation, len(stack.names))
-        self._write_matrices(stage, fit, adjusted, stack.names)
-        survivors = _survivors(fit, adjusted, inputs.alpha)
-        stage.table(SURVIVORS, survivors, "The edges at or below alpha, by correction.", Alpha=inputs.alpha)
-        description = "The edges with the largest |z|. lower and upper are uncorrected 95% confidence limits."
-        stage.table(EDGES, _strongest(fit, adjusted, stack.names), description)
-        stage.table(
-            SUBJECTS,
-            _subjects(inputs.analysis, contrast),
-            "Who is in the model, and why others are not.",
+    def compute(self, stage: Stage) -> bool:
+        inputs, stem = self.inputs, stage.provenance.stem
+        corrections = [name for name in inputs.corrections if name != "maxt"]
+        edges, *networks = (
+            _Writer(stage, inputs.analysis, layout, fits[inputs.number], inputs.alpha, own)
+            for layout, fits in load(inputs.fits).items()
+            for own in [["fdrbh"] if layout.diagonal else corrections]
         )
+        if np.isnan(edges.fit.values["p"]).all():
+            if not inputs.model.contrasts[inputs.number].is_omnibus:
+                raise BadDataError(
+                    f"No edge of {stem} can be tested: too few subjects have it, all have the same value, or "
+                    "one subject or cluster carries the contrast. Check the runs' coverage tables, that the "
+                    "subjects are not copies of one run, and that each group of the model has two."
+                )
+            stage.note(
+                f"{stem}: the omnibus test is left out, since there are too few subjects for so many levels."
+            )
+            return False
+        for writer in (edges, *networks):
+            writer.write(inputs.model)
+        edges.write_thresholded(inputs.corrections[0])
+        edges.write_components()
+        stage.note(*_cautions(edges.fit, stem, inputs.alpha))
+        description = "Who is in the model, and why others are not."
+        stage.table(
+            inputs.analysis.writes(SUBJECTS), subjects_table(inputs.analysis, inputs.model), description
+        )
+        return True
 
-    def _write_matrices(
-        self, stage: Stage, fit: MixedEffects, adjusted: Mapping[str, Floats], names: tuple[str, ...]
-    ) -> None:
-        first, alpha = self.inputs.corrections[0], self.inputs.alpha
-        thresholded = np.where(np.isnan(fit.p) | (adjusted[first] <= alpha), fit.effect, 0)
-        matrices = [
-            *((name, getattr(fit, name), description) for name, description in _MATRICES.items()),
-            *(
-                (f"p{name}", p, _ADJUSTED.get(name, f"The p-value adjusted by {name}."))
-                for name, p in adjusted.items()
-            ),
-            ("thresholded", thresholded, f"The estimate where p{first} <= {alpha:g}, and zero elsewhere."),
-        ]
-        for name, values, description in matrices:
-            stage.matrix(relmat(name), as_matrix(values), names, name, description)
 
-    def _write_components(self, stage: Stage, permutation: GroupPermutation, n_regions: int) -> None:
-        first, second = np.triu_indices(n_regions, 1)
-        edges = pd.DataFrame({"component": permutation.component, "p": permutation.p_nbs, "t": permutation.t})
+@dataclass(frozen=True, eq=False)
+class _Writer:
+    stage: Stage
+    analysis: Analysis
+    layout: Pairs
+    fit: Fit
+    alpha: float
+    corrections: list[str]
+
+    @cached_property
+    def adjusted(self) -> dict[str, Floats]:
+        return {
+            name: adjust_p(self.fit.values["p"], name) for name in self.corrections
+        } | self.fit.family_wise
+
+    def write(self, model: Model) -> None:
+        words = {"what": self.analysis.quantity.what, "variance": "CR2" if model.robust else "Knapp-Hartung"}
+        for name, values in (self.fit.values | {f"p{name}": p for name, p in self.adjusted.items()}).items():
+            if not (self.layout.diagonal and name in _EDGES_ONLY):
+                description = _DESCRIPTIONS.get(name, f"The p-value adjusted by {name[1:]}.")
+                self._matrix(name, values, description.format(**words))
+        things = "pairs of networks" if self.layout.diagonal else "edges"
+        description = f"The {things} at or below alpha, by correction. An omnibus test's count as positive."
+        self._table(SURVIVORS, self._survivors(), description, Alpha=self.alpha)
+        description = (
+            f"The {things} with the smallest p. lower and upper are uncorrected 95% confidence limits."
+        )
+        self._table(EDGES, self._strongest(), description)
+
+    def write_thresholded(self, correction: str) -> None:
+        kept = np.isnan(self.fit.values["p"]) | (self.adjusted[correction] <= self.alpha)
+        description = f"The estimate, or F, where p{correction} <= {self.alpha:g}, and zero elsewhere."
+        self._matrix("thresholded", np.where(kept, self.fit.estimate, 0), description)
+
+    def write_components(self) -> None:
+        if self.fit.component is None:
+            return
+        (first, second), fit = self.layout.ends, self.fit
+        edges = pd.DataFrame({"component": fit.component, "p": fit.family_wise["nbs"], "size": fit.estimate})
         rows = [
-            (int(number), "positive" if own.t.iloc[0] > 0 else "negative", len(own), n_nodes, own.p.iloc[0])
+            (
+                int(number),
+                "positive" if own["size"].median() > 0 else "negative",
+                len(own),
+                n_nodes,
+                own.p.iloc[0],
+            )
             for number, own in edges[edges.component > 0].groupby("component")
             for n_nodes in [len(np.union1d(first[own.index], second[own.index]))]
         ]
         table = pd.DataFrame(rows, columns=["component", "sign", "n_edges", "n_nodes", "pnbs"])
         description = "The network-based statistic's components, largest first."
-        stage.table(COMPONENTS, table, description, Scheme=permutation.scheme)
-        if permutation.smallest_p > self.inputs.alpha:
-            stage.note(
-                f"{stage.provenance.stem}: with so few subjects or {permutation.scheme}, pmaxt and pnbs "
-                f"cannot fall below about {permutation.smallest_p:.2g}, whatever the effect."
+        self._table(COMPONENTS, table, description, Scheme=fit.scheme)
+
+    def _survivors(self) -> pd.DataFrame:
+        rows = [
+            (
+                name,
+                np.isfinite(p).sum(),
+                *(np.sum((p <= self.alpha) & (sign * self.fit.estimate > 0)) for sign in (1, -1)),
             )
+            for name, p in {**self.adjusted, "uncorrected": self.fit.values["p"]}.items()
+        ]
+        return pd.DataFrame(rows, columns=["correction", "tested", "positive", "negative"])
+
+    def _strongest(self) -> pd.DataFrame:
+        values = self.fit.values
+        evidence = abs(values["z"]) if self.fit.limits else values["z"]
+        best = np.argsort(-evidence, kind="stable")[: min(_STRONGEST, np.isfinite(evidence).sum())]
+        first, second = np.array(self.layout.names)[self.layout.ends[:, best]]
+        columns = (
+            estimates(self.fit) | {f"p{name}": p for name, p in self.adjusted.items()} | {"df": values["df"]}
+        )
+        return pd.DataFrame(
+            {"node1": first, "node2": second} | {name: own[best] for name, own in columns.items()}
+        )
+
+    def _matrix(self, name: str, values: Floats, description: str) -> None:
+        layout, tail = self.layout, self.layout.tail(relmat(name), self.analysis)
+        self.stage.matrix(
+            tail, layout.matrix(values), layout.names, name, description, ValidDiagonal=layout.diagonal
+        )
+
+    def _table(self, tail: str, table: pd.DataFrame, description: str, **fields: object) -> None:
+        self.stage.table(self.layout.tail(tail, self.analysis), table, description, **fields)
 
 
-def _cautions(variances: Floats, analysis: Analysis) -> list[str]:
-    """The t test ignores that τ², and so the weights, are estimated. That shows in small, uneven groups."""
-    if len(variances) >= _MANY_SUBJECTS:
-        return []
-    low, high = pd.DataFrame(variances.T).median().quantile([0.1, 0.9])
-    note = (
-        f"{analysis.stem}: subjects' variances differ {high / low:.0f}-fold. In so small a group, p and its "
-        "corrections are then somewhat too small. Rely on the permutation test, pmaxt."
+def estimates(fit: Fit) -> dict[str, Floats]:
+    """The columns that tables of tests share."""
+    first: Mapping[str, Floats] = (
+        {"effect": fit.estimate, **fit.limits} if fit.limits else {"f": fit.estimate}
     )
-    return [note] if high > _UNEQUAL_VARIANCES * low else []
+    return {**first, **{name: fit.values[name] for name in ("n", "z", "p")}}
 
 
-def _survivors(fit: MixedEffects, adjusted: Mapping[str, Floats], alpha: float) -> pd.DataFrame:
+def _cautions(fit: Fit, stem: str, alpha: float) -> list[str]:
+    notes = []
+    if (df := np.nanmedian(fit.values["df"])) < FEW_DF:
+        notes.append(
+            f"{stem} has only {df:.1f} degrees of freedom: few subjects carry it. It has little power, and "
+            "its p-values are approximate."
+        )
+    if fit.family_wise and fit.smallest_p > alpha:
+        notes.append(
+            f"{stem}: with so few subjects or {fit.scheme}, pmaxt and pnbs cannot fall below about "
+            f"{fit.smallest_p:.2g}, whatever the effect."
+        )
+    return notes
+
+
+def subjects_table(analysis: Analysis, model: Model) -> pd.DataFrame:
+    """A row for each member, and for each subject who is none."""
+    reasons = dict(model.left_out)
     rows = [
-        (name, np.isfinite(p).sum(), *(np.sum((p <= alpha) & (sign * fit.z > 0)) for sign in (1, -1)))
-        for name, p in {**adjusted, "uncorrected": fit.p}.items()
+        {
+            "participant_id": f"sub-{member.subject}",
+            **({"session_id": member.session and f"ses-{member.session}"} if analysis.by_session else {}),
+            "included": "false" if at in reasons else "true",
+            "reason": reasons.get(at),
+            "n_runs": len(scans.runs),
+            "mean_fd": scans.mean_fd,
+            "dof": scans.dof,
+        }
+        for at, member in enumerate(analysis.members)
+        for scans in [member.scans]
     ]
-    return pd.DataFrame(rows, columns=["correction", "tested", "positive", "negative"])
-
-
-def _strongest(fit: MixedEffects, adjusted: Mapping[str, Floats], names: tuple[str, ...]) -> pd.DataFrame:
-    edges = np.argsort(-abs(fit.z), kind="stable")[: min(_STRONGEST, np.isfinite(fit.z).sum())]
-    first, second = np.array(names)[np.array(np.triu_indices(len(names), 1))[:, edges]]
-    lower, upper = fit.interval()
-    columns = {"effect": fit.effect, "lower": lower, "upper": upper, "n": fit.n, "z": fit.z, "p": fit.p}
-    columns |= {f"p{name}": p for name, p in adjusted.items()}
-    return pd.DataFrame({"node1": first, "node2": second} | {name: at[edges] for name, at in columns.items()})
-
-
-def _subjects(analysis: Analysis, contrast: Contrast) -> pd.DataFrame:
-    reasons = dict(contrast.left_out + analysis.left_out)
-    table = pd.DataFrame(index=sorted({*reasons, *(member.subject for member in analysis.members)}))
-    table["participant_id"] = "sub-" + table.index
-    table["included"] = ["false" if subject in reasons else "true" for subject in table.index]
-    table["reason"] = pd.Series(reasons, dtype=object)
-    facts = {m.subject: (sum(map(len, m.runs)), m.mean_fd, m.dof) for m in analysis.members}
-    table[["n_runs", "mean_fd", "dof"]] = pd.DataFrame(facts).T
-    modelled = [analysis.members[at].subject for at in contrast.rows]
-    for name, covariate in contrast.covariates.items():
-        table[f"model_{name}" if name in table else name] = pd.Series(covariate.values, index=modelled)
-    return table
+    rows += [
+        {"participant_id": f"sub-{who}", "included": "false", "reason": why} for who, why in analysis.left_out
+    ]
+    table = pd.DataFrame(rows)
+    columns = {
+        name + "_change" * (c.is_change and name in table): c.values for name, c in model.covariates.items()
+    }
+    if len(set(model.clusters)) < model.n_subjects(analysis):
+        columns["cluster"] = model.clusters
+    for name, values in columns.items():
+        table[f"model_{name}" if name in table else name] = pd.Series(values, index=model.rows)
+    return table.sort_values("participant_id", kind="stable")

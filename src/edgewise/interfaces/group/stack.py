@@ -1,6 +1,6 @@
-"""Gather an analysis's connectomes into subjects x edges files."""
+"""Gather an analysis's connectomes into files that are read a block of edges, or a member, at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,43 +8,55 @@ import numpy as np
 from nipype.interfaces.base import traits
 
 from edgewise.errors import BadDataError
+from edgewise.interfaces.group.arrays_on_disk import ColumnFile, RowFile
 from edgewise.interfaces.step import Step, StepInputs
-from edgewise.io.derivatives.names import FISHER_Z, named, relmat
+from edgewise.io.derivatives.names import named
 from edgewise.io.derivatives.readers import read_matrix
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
+from edgewise.planning.group.members import Scans
 from edgewise.stats.arrays import Floats
-from edgewise.stats.group.combine_runs import combine_runs
-
-_QUANTITIES = ("effect", "variance", "z")
+from edgewise.stats.group.combine_runs import CombinedRuns, combine_runs
 
 
 @dataclass(frozen=True)
 class Stack:
-    """A folder with a float32 .npy of subjects x conditions x edges for each of effect, variance and z.
+    """The analysis is here so that later nodes rerun when it changes, however nipype hashes files.
 
-    The analysis is here so that later nodes rerun when it changes, however nipype hashes files.
+    Attributes
+    ----------
+    effect, variance : a row a member; with two conditions, those of the first minus the second.
+    own_effect, own_z : a row for each condition of each member. Empty where runs hold no test of their own.
     """
 
-    folder: Path
     names: tuple[str, ...]
     analysis: Analysis
+    effect: ColumnFile
+    variance: ColumnFile
+    own_effect: RowFile
+    own_z: RowFile
 
-    def load(self, quantity: str) -> Floats:
-        return np.load(self.folder / f"{quantity}.npy", mmap_mode="r")
+    @classmethod
+    def empty(cls, folder: Path, names: tuple[str, ...], analysis: Analysis, n_columns: int) -> "Stack":
+        effect, variance = (
+            ColumnFile(folder / name, len(analysis.members), n_columns) for name in ("y", "v")
+        )
+        own_effect, own_z = (RowFile(folder / name, n_columns) for name in ("own_y", "own_z"))
+        return cls(names, analysis, effect, variance, own_effect, own_z)
 
-    def observations(self, rows: Sequence[int]) -> tuple[Floats, Floats]:
-        """These subjects' effects and variances; with two conditions, those of the first minus the second."""
-        return self._rows("effect", rows, -1), self._rows("variance", rows, 1)
+    def append(self, conditions: Sequence[CombinedRuns]) -> None:
+        first, *others = conditions
+        self.effect.append(first.effect - sum(other.effect for other in others))
+        self.variance.append(first.variance + sum(other.variance for other in others))
+        for condition in conditions:
+            if condition.z is not None:
+                self.own_effect.append(condition.effect)
+                self.own_z.append(condition.z)
 
-    def _rows(self, quantity: str, rows: Sequence[int], sign: int) -> Floats:
-        stored = self.load(quantity)
-        if stored.shape[:2] == (len(rows), 1):
-            return stored[:, 0]
-        values = np.empty((len(rows), stored.shape[2]), np.float32)
-        for at, row in enumerate(rows):
-            values[at] = stored[row, 0] + sign * stored[row, 1:].sum(axis=0)
-        return values
+    def reader(self, rows: Sequence[int]) -> Callable[[slice], tuple[Floats, Floats]]:
+        """It gives these members' effects and variances in a block of edges."""
+        at = slice(None) if len(rows) == self.effect.n_rows else np.array(rows)
+        return lambda block: (self.effect.read(block)[at], self.variance.read(block)[at])
 
 
 class EdgeReader:
@@ -57,6 +69,19 @@ class EdgeReader:
     def __call__(self, runs: Sequence[str], tail: str) -> Floats:
         """Runs x edges."""
         return np.array([self._edges(named(run, tail)) for run in runs])
+
+    def combined(self, scans: Scans, analysis: Analysis) -> CombinedRuns:
+        """The analysis's quantity, averaged over these runs."""
+        quantity = analysis.quantity
+        effects, variances = (
+            self(scans.runs, analysis.reads(tail)) for tail in (quantity.effect, quantity.variance)
+        )
+        if quantity.from_correlation:
+            with np.errstate(divide="ignore"):
+                effects = np.arctanh(effects)
+        return combine_runs(
+            effects, variances, z=self(scans.runs, analysis.reads(quantity.z)) if quantity.z else None
+        )
 
     def _edges(self, path: str) -> Floats:
         values, names = read_matrix(path)
@@ -75,22 +100,14 @@ class StackInputs(StepInputs):
 
 
 class StackEdges(Step):
-    """Combines each subject's runs, holding one subject in memory at a time."""
+    """Combines each member's runs, reading one member at a time."""
 
     input_spec = StackInputs
 
-    def compute(self, stage: Stage) -> Stack:
-        analysis, read = self.inputs.analysis, EdgeReader()
-        tails = [FISHER_Z, *(relmat(name, analysis.method) for name in _QUANTITIES[1:])]
-        for at, member in enumerate(analysis.members):
-            runs = ([read(condition, tail) for tail in tails] for condition in member.runs)
-            combined = [combine_runs(effects, variances, z=z) for effects, variances, z in runs]
-            for quantity in _QUANTITIES:
-                values = np.array([getattr(condition, quantity) for condition in combined], "<f4")
-                with (stage.folder / f"{quantity}.npy").open("ab" if at else "wb") as file:
-                    if not at:
-                        shape = (len(analysis.members), *values.shape)
-                        header = {"descr": "<f4", "fortran_order": False, "shape": shape}
-                        np.lib.format.write_array_header_1_0(file, header)
-                    file.write(values.tobytes())
-        return Stack(stage.folder, read.names, analysis)
+    def compute(self, stage: Stage) -> Stack | None:
+        analysis, read, stack = self.inputs.analysis, EdgeReader(), None
+        for member in analysis.members:
+            conditions = [read.combined(scans, analysis) for scans in member.conditions]
+            stack = stack or Stack.empty(stage.folder, read.names, analysis, len(conditions[0].effect))
+            stack.append(conditions)
+        return stack

@@ -70,6 +70,14 @@ def sidecar_of(name: str) -> str:
     return str(replace(parse(name), extension=".json"))
 
 
+def with_desc(tail: str, desc: str) -> str:
+    """The same tail with `desc` in front of its own, if it has one."""
+    name = parse(tail)
+    return build(
+        name.suffix, name.extension, **{**name.entities, "desc": desc + name.entities.get("desc", "")}
+    )
+
+
 def labels_in(tails: Iterable[str], pattern: str) -> list[str]:
     """The labels that stand in `tails` for the first wildcard of `pattern`, sorted and each once.
 
@@ -155,6 +163,7 @@ TASK_DESIGN = build("designmatrix", ".tsv", desc="task")
 # A run's files for one atlas
 
 DYNAMIC = "dynamic"
+NETWORKS = "networks"
 REGION_SERIES = build("timeseries", ".tsv", stat="mean")
 REGIONS_QC = build("qc", ".tsv", desc="regions")
 COVERAGE = build("bold", ".tsv", stat="coverage")

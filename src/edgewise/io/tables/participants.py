@@ -5,9 +5,9 @@ import hashlib
 import logging
 import os
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -28,47 +28,81 @@ from edgewise.io.tables.reader import (
 )
 from edgewise.stats.group.design import Covariate
 
-_ID_COLUMNS = (
+ID_COLUMNS = (
     *("participant_id", "participant", "subject_id", "subject", "sub_id", "sub", "participant_label"),
     *("subj_id", "subj", "subjid", "subjectkey", "src_subject_id", "ptid", "eid"),  # NDA, ADNI, UK Biobank
     "id",
 )
+SESSION_COLUMNS = ("session_id", "session", "ses_id", "ses", "session_label", "visit_id", "visit")
+# A subject, or a subject with some of its sessions.
+Visit = str | tuple[str, Sequence[str]]
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Participants:
-    """A table, the subject that each of its rows means (None if unknown), and the ids that fit no subject."""
+    """A table, the subject that each of its rows means (None if unknown), and the ids that fit no subject.
+
+    A table with one row a session has a `session_column`, and in `sessions` each row's label: None where the
+    cell is empty, so that the row holds for all sessions.
+    """
 
     path: Path
     table: pd.DataFrame
     labels: tuple[str | None, ...]
     unmatched: tuple[str, ...]
+    session_column: str | None = None
+    sessions: tuple[str | None, ...] = ()
     _warned: set[str] = field(default_factory=set, repr=False)
 
     def has(self, name: str) -> bool:
-        return find_column(self.table, name) is not None
+        """Whether it has such a covariate. The column that names its rows' sessions is none."""
+        return find_column(self.table, name) not in (None, self.session_column)
 
-    def cells(self, name: str, subjects: Sequence[str]) -> dict[str, int]:
-        """The line that holds each subject's value in a column, for those of `subjects` who have one."""
-        column, wanted = self._answers(self._column(name)), set(subjects)
-        lines: dict[str, int] = {}
-        for label, (line, cell) in zip(self.labels, column.items(), strict=True):
-            if label not in wanted or label is None or pd.isna(cell):
-                continue
-            if column[lines.setdefault(label, line)].casefold() != cell.casefold():
-                raise BadDataError(
-                    f"{self.path}: lines {lines[label]} and {line} give sub-{label} two values of {name}. "
-                    "The group level needs one row a subject."
+    def by_session(self, name: str) -> bool:
+        """Whether a column changes over any subject's sessions. If not, one row may give it for all."""
+        return bool(self.session_column) and any(
+            len({cell for *_, cell in rows}) > 1 for rows in self._rows(name).values()
+        )
+
+    def lines(self, name: str, visits: Iterable[Visit]) -> list[Hashable | None]:
+        """The line that holds each visit's value in a column, or None."""
+        rows, by_session, lines = self._rows(name), self.by_session(name), []
+        for visit in visits:
+            subject, sessions = (visit, ()) if isinstance(visit, str) else visit
+            own = [
+                row for row in rows[subject] if not (by_session and sessions) or row[1] in (None, *sessions)
+            ]
+            if other := next((line for line, _, cell in own if cell != own[0][2]), None):
+                remedy = (
+                    "Give one row a session, for the sessions that the runs' names have."
+                    if self.session_column
+                    else "Give one row a subject, or name each row's session in a column session_id."
                 )
+                raise BadDataError(
+                    f"{self.path}: lines {own[0][0]} and {other} give sub-{subject} two values of {name}. "
+                    f"{remedy}"
+                )
+            lines.append(own[0][0] if own else None)
         return lines
 
+    def cells(self, name: str, subjects: Sequence[str]) -> dict[str, Hashable]:
+        """The line that holds each subject's value in a column, for those of `subjects` who have one."""
+        return {
+            subject: line for subject, line in zip(subjects, self.lines(name, subjects), strict=True) if line
+        }
+
+    def words(self, name: str, visits: Iterable[Visit]) -> list[str | None]:
+        """Each visit's value as a label to compare, such as a family's."""
+        cells = self.table[self._column(name)]
+        return [_tidy(cells[line]).casefold() if line else None for line in self.lines(name, visits)]
+
     def covariate(
-        self, name: str, subjects: Sequence[str], *, categorical: bool = False, reference: str | None = None
+        self, name: str, visits: Sequence[Visit], *, categorical: bool = False, reference: str | None = None
     ) -> Covariate:
-        """The values of `subjects`, who must all have one. Text and numbers with two values are groups."""
-        column, lines = self._column(name), self.cells(name, subjects)
-        rows = self.table.loc[[lines[subject] for subject in subjects]]
+        """The values of `visits`, which must all have one. Text and numbers with two values are groups."""
+        column = self._column(name)
+        rows = self.table.loc[self.lines(name, visits)]
         distinct = rows.drop_duplicates(column)
         numeric = sum(is_numeric(distinct.iloc[[at]], column) for at in range(len(distinct)))
         categorical = categorical or reference is not None
@@ -84,24 +118,25 @@ class Participants:
             spelling = {cell.casefold(): cell for cell, _ in reversed(Counter(cells).most_common())}
             words = [spelling[cell.casefold()] for cell in cells]
             levels = [spelling[key] for key in sorted(spelling)]
-        if reference is not None:
-            reference = _tidy(reference)
-            if reference.casefold() not in map(str.casefold, levels):
-                raise BadDataError(
-                    f"--reference-level: no subject has {name} = {reference}. Its levels are: "
-                    f"{', '.join(levels)}."
-                )
-            levels.sort(key=lambda level: level.casefold() != reference.casefold())
-        return Covariate(tuple(words), tuple(levels))
+        return with_reference(Covariate(tuple(words), tuple(levels)), name, reference)
 
     def digest(self, names: Sequence[str]) -> str:
         """Changes when a value in these columns does, and not when another column is added."""
         columns = [
-            require_column(self.table, *_ID_COLUMNS),
+            require_column(self.table, *ID_COLUMNS),
             *(find_column(self.table, name) for name in names),
         ]
         rows = self.table[[column for column in columns if column]].fillna("").to_numpy().tolist()
         return hashlib.sha256(repr(sorted(rows)).encode()).hexdigest()
+
+    def _rows(self, name: str) -> dict[str | None, list[tuple[Hashable, str | None, str]]]:
+        """Each subject's line, session and value, where it has a value."""
+        rows = defaultdict(list)
+        cells, sessions = self._answers(self._column(name)), self.sessions or [None] * len(self.labels)
+        for label, session, (line, cell) in zip(self.labels, sessions, cells.items(), strict=True):
+            if label is not None and not pd.isna(cell):
+                rows[label].append((line, session, _tidy(cell).casefold()))
+        return rows
 
     def _answers(self, column: str) -> pd.Series:
         """A column in which placeholders are missing."""
@@ -141,14 +176,38 @@ def _tidy(level: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", level).split()).rstrip(".") or level
 
 
-def read_participants(path: Path, known: Iterable[str] = ()) -> Participants:
-    """Read the table, and match its ids with the `known` subject labels."""
-    table = read_table(path, expect=_ID_COLUMNS)
-    column = require_column(table, *_ID_COLUMNS)
+def with_reference(covariate: Covariate, name: str, reference: str | None) -> Covariate:
+    """The same groups, with `reference` as their first level."""
+    if reference is None:
+        return covariate
+    key = _tidy(reference).casefold()
+    if key not in map(str.casefold, covariate.levels):
+        raise BadDataError(
+            f"--reference-level: no subject has {name} = {_tidy(reference)}. Its levels are: "
+            f"{', '.join(covariate.levels)}."
+        )
+    return replace(covariate, levels=tuple(sorted(covariate.levels, key=lambda one: one.casefold() != key)))
+
+
+def read_participants(path: Path, known: Iterable[str] = (), sessions: Iterable[str] = ()) -> Participants:
+    """Read the table, and match its ids with the `known` subject labels and `sessions`."""
+    table = read_table(path, expect=ID_COLUMNS)
+    column = require_column(table, *ID_COLUMNS)
     labels = match_ids(table, column, known)
     unmatched = table[column][[label is None for label in labels]].dropna()
     ids = (cell for cell in unmatched if not (is_summary_word(cell) or is_placeholder(cell)))
-    return Participants(path, table, tuple(labels), tuple(cell.removeprefix("sub-") for cell in ids))
+    found = Participants(path, table, tuple(labels), tuple(cell.removeprefix("sub-") for cell in ids))
+    # Where no subject has two rows, a column named session is a covariate like any other.
+    return with_sessions(found, sessions) if table[column].dropna().duplicated().any() else found
+
+
+def with_sessions(found: Participants, known: Iterable[str]) -> Participants:
+    """Read its rows as sessions, if a column names them. A session without outputs keeps its cell's text."""
+    if not (column := find_column(found.table, *SESSION_COLUMNS)):
+        return found
+    labels, cells = match_ids(found.table, column, known, prefix="ses"), found.table[column]
+    sessions = (None if pd.isna(cell) else label or cell for label, cell in zip(labels, cells, strict=True))
+    return replace(found, session_column=column, sessions=tuple(sessions))
 
 
 def default_participants_file(inputs: Sequence[Path], datasets: Sequence[str]) -> Path | None:

@@ -1,176 +1,179 @@
-"""The contrasts to test in an analysis: their names, subjects and design."""
+"""The contrasts of a design: their names, meanings and weights."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from edgewise.errors import BadDataError, MissingInputError, UsageError
+from edgewise.errors import BadDataError, UsageError
 from edgewise.io.derivatives.names import within
-from edgewise.io.listing import some
-from edgewise.io.tables.participants import Participants
 from edgewise.planning.group.analyses import Analysis, versus
-from edgewise.settings.formula import MEAN, Formula, Term, name_key
+from edgewise.planning.run.task_contrasts import UnknownConditionError, file_label, parse_contrast
+from edgewise.settings.formula import MEAN, Term, name_key
 from edgewise.settings.group import Group
-from edgewise.stats.group.design import Column, Covariate, group_design
-
-_MOTION = "meanfd"
-_FEW_CODES = 6
+from edgewise.stats.arrays import Floats
+from edgewise.stats.group.design import Covariate, GroupDesign
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """One test on every edge. It holds no array, since nipype hashes its repr.
+    """One test on every edge.
 
     Attributes
     ----------
     name, meaning : its label in file names, and what a positive effect is, in words.
-    rows : the analysis's members who are in the model.
-    left_out : (subject, reason) for its other members.
-    columns, design, weights : the design's names, its rows, and the contrast of its columns.
+    weights : of the design's columns. One row, or several for an omnibus test.
+    term : the columns that it tests; none for a mean, or a mean paired difference.
+    is_mean : it is the plain mean, which nobody expects to be zero.
+    confounds : a sentence for each of motion, degrees of freedom and site that goes with it.
     """
 
     name: str
     meaning: str
-    rows: tuple[int, ...]
-    left_out: tuple[tuple[str, str], ...]
-    covariates: dict[str, Covariate]
-    columns: tuple[str, ...]
-    design: tuple[tuple[float, ...], ...]
-    weights: tuple[float, ...]
+    weights: tuple[tuple[float, ...], ...]
+    term: Term = ()
+    is_mean: bool = False
+    confounds: tuple[str, ...] = ()
+
+    @property
+    def is_omnibus(self) -> bool:
+        return len(self.weights) > 1
+
+    @property
+    def array(self) -> Floats:
+        """The weights as the statistics take them."""
+        return np.array(self.weights if self.is_omnibus else self.weights[0])
 
 
 def contrast_prefix(analysis: Analysis, contrast: Contrast) -> str:
     return within(analysis.stem, contrast=contrast.name)
 
 
-def plan_contrasts(
-    analysis: Analysis, group: Group, participants: Participants | None
-) -> tuple[list[Contrast], list[str]]:
-    """The mean, or the mean paired difference, and then each column of each tested term; and notes."""
-    formula = group.formula
-    left_out = _incomplete(analysis, formula, participants)
-    rows = tuple(at for at, member in enumerate(analysis.members) if member.subject not in left_out)
-    _require_several(analysis, rows, left_out)
-    covariates = {name: _covariate(name, analysis, rows, group, participants) for name in formula.names}
-    tested = {term: typed for typed in group.tested if (term := formula.find(typed))}
-    subjects = [f"sub-{analysis.members[at].subject}" for at in rows]
-    design = group_design(subjects, covariates, formula.terms, list(tested))
-    identity = np.eye(len(design.columns))
-    # Main effects are centred, but their products are not.
-    tests = [(*_describe_mean(analysis, formula), design.matrix.mean(axis=0).round(12))] + [
-        (*_describe(column, tested[column.term], covariates, analysis), identity[at])
-        for at, column in enumerate(design.columns)
-        if column.term in tested
+def plan_contrasts(design: GroupDesign, covariates: Mapping[str, Covariate], group: Group) -> list[Contrast]:
+    """The mean; for each tested term its omnibus test, if it has one, and each column; the written ones."""
+    maker = _Maker(design, covariates, group)
+    tested = {term: typed for typed in group.tested if (term := group.formula.find(typed))}
+    contrasts = [
+        maker.mean(),
+        *(one for term in group.formula.terms if term in tested for one in maker.of_term(term, tested[term])),
+        *(maker.written(column, text) for column, text in group.written),
     ]
-    for name, count in Counter(name.casefold() for name, *_ in tests).items():
+    for name, count in Counter(contrast.name.casefold() for contrast in contrasts).items():
         if count > 1:
             raise UsageError(
-                f"{count} contrasts would be named {name!r} in file names. Rename a column or level."
+                f"{count} contrasts would be named {name!r} in file names. Rename a column or level, or name "
+                "a written contrast, as in 'name = dx: a - b'."
             )
-    shared = (
-        rows,
-        tuple(left_out.items()),
-        covariates,
-        tuple(column.name for column in design.columns),
-        tuple(map(tuple, design.matrix.tolist())),
-    )
-    contrasts = [
-        Contrast(name, meaning, *shared, tuple(weights.tolist())) for name, meaning, weights in tests
-    ]
-    return contrasts, [*design.notes, *_coding_notes(covariates)]
+    return contrasts
 
 
-def _from_outputs(name: str, participants: Participants | None) -> bool:
-    return name_key(name) == _MOTION and not (participants and participants.has(name))
+@dataclass(frozen=True, eq=False)
+class _Maker:
+    design: GroupDesign
+    covariates: Mapping[str, Covariate]
+    group: Group
 
+    def mean(self) -> Contrast:
+        changes = [name for name, covariate in self.covariates.items() if covariate.is_change]
+        others = [name for name in self.covariates if name not in changes]
+        # A group of one shows no variance, so a mean that took it in could not be tested.
+        rows = ~self.design.alone if self.group.robust and not self.design.alone.all() else slice(None)
+        # Main effects are centred, but their products are not.
+        weights = self.design.matrix[rows].mean(axis=0).round(12)
+        weights[[bool(set(column.term) & set(changes)) for column in self.design.columns]] = 0
+        places = [f"at zero change of {', '.join(changes)}"] * bool(changes)
+        places += [f"at the sample's average of {', '.join(others)}"] * bool(others)
+        what = f"{self._pair_words[0]}, within subjects" if self.group.paired else "the group mean"
+        name = self._pair_labels[0] if self.group.paired else MEAN
+        return Contrast(name, ", ".join([what, *places]), _rows(weights), is_mean=not self.group.paired)
 
-def _incomplete(analysis: Analysis, formula: Formula, participants: Participants | None) -> dict[str, str]:
-    subjects = [member.subject for member in analysis.members]
-    reasons: dict[str, str] = {}
-    for name in formula.names:
-        if _from_outputs(name, participants):
-            lacking = {
-                member.subject: "Mean FD is unknown."
-                for member in analysis.members
-                if math.isnan(member.mean_fd)
-            }
-        elif participants is None:
-            raise MissingInputError(
-                f"The model needs the column {name!r}, but neither FMRI_DIR nor --datasets holds a "
-                "participants.tsv. Give the table with --participants-file."
+    def of_term(self, term: Term, typed: Term) -> Iterator[Contrast]:
+        spelling = {name_key(name): name for name in typed}
+        labels = [_label(spelling[name_key(name)], "term") for name in term]
+        own = [at for at, column in enumerate(self.design.columns) if column.term == term]
+        identity = np.eye(len(self.design.columns))
+        if len(own) > 1 and self.group.robust:
+            words = [
+                f"any difference between the levels of {name}"
+                if self.covariates[name].levels
+                else self._slope(name)
+                for name in term
+            ]
+            yield self._contrast(term, labels, words, identity[own])
+        for at in own:
+            parts = map(self._level, term, labels, self.design.columns[at].levels)
+            yield self._contrast(term, *zip(*parts, strict=True), identity[at])  # type: ignore[call-arg]
+
+    def written(self, typed: str, text: str) -> Contrast:
+        (name,) = term = self.group.formula.find((typed,)) or ()
+        levels = self.covariates[name].levels
+        if not levels:
+            raise BadDataError(f"--contrast '{typed}: {text}' weighs levels, but {name} is a quantity.")
+        try:
+            title, weights = parse_contrast(text, [level.lower() for level in levels])
+        except UnknownConditionError:
+            raise BadDataError(
+                f"--contrast '{typed}: {text}' names a level that no subject in the model has. The levels of "
+                f"{name} are: {', '.join(levels)}."
+            ) from None
+        if not np.allclose(weights.sum(axis=1), 0):
+            raise UsageError(
+                f"The weights of --contrast '{typed}: {text}' do not sum to zero, so it is no difference "
+                "between levels. Average each side, as in '(a + b)/2 - c'."
             )
-        else:
-            lines, listed = participants.cells(name, subjects), set(participants.labels)
-            lacking = {
-                subject: f"No {name if subject in listed else 'row'} in {participants.path.name}."
-                for subject in subjects
-                if subject not in lines
-            }
-        reasons = lacking | reasons
-    return dict(sorted(reasons.items()))
+        # Of 'a - b; b - c; a - c', the third says nothing new.
+        ranks = [np.linalg.matrix_rank(weights[: at + 1]) for at in range(len(weights))]
+        weights = weights[np.diff(ranks, prepend=0) > 0]
+        if len(weights) > 1 and not self.group.robust:
+            raise UsageError(
+                f"--contrast '{typed}: {text}' is an omnibus test, which needs --group-variance robust."
+            )
+        rows = np.zeros((len(weights), len(self.design.columns)))
+        rows[:, [column.term == term for column in self.design.columns]] = weights[:, 1:]
+        given, _, formula = (part.strip() for part in text.rpartition("="))
+        label = file_label(title, ()) if given else _label(typed, "term") + _capital(file_label(title, ()))
+        return self._contrast(term, [label], [f"{name}: {formula}"], rows)
 
-
-def _require_several(analysis: Analysis, rows: tuple[int, ...], left_out: Mapping[str, str]) -> None:
-    if len(rows) < 2:
-        who = f"a group of one (sub-{analysis.members[rows[0]].subject})" if rows else "no subject"
-        others = [f"sub-{subject} ({reason})" for subject, reason in (*left_out.items(), *analysis.left_out)]
-        raise BadDataError(
-            f"{analysis.stem} has {who}, and the group level needs at least two."
-            + (f" Left out: {some(others, 4)}." if others else "")
-        )
-
-
-def _covariate(
-    name: str, analysis: Analysis, rows: tuple[int, ...], group: Group, participants: Participants | None
-) -> Covariate:
-    members = [analysis.members[at] for at in rows]
-    if participants is None or _from_outputs(name, participants):
-        return Covariate(tuple(member.mean_fd for member in members))
-    return participants.covariate(
-        name,
-        [member.subject for member in members],
-        categorical=name_key(name) in group.formula.categorical,
-        reference=group.references.get(name_key(name)),
-    )
-
-
-def _describe_mean(analysis: Analysis, formula: Formula) -> tuple[str, str]:
-    adjusted = f", at the sample's average of {', '.join(formula.names)}" if formula.names else ""
-    if analysis.paired:
-        return _pair_label(analysis), f"{' minus '.join(analysis.paired)}, within subjects{adjusted}"
-    return MEAN, f"the group mean{adjusted}"
-
-
-def _describe(
-    column: Column, typed: Term, covariates: Mapping[str, Covariate], analysis: Analysis
-) -> tuple[str, str]:
-    labels = [_pair_label(analysis)] if analysis.paired else []
-    words = [" minus ".join(analysis.paired)] if analysis.paired else []
-    spelling = {name_key(name): name for name in typed}
-    for name, level in zip(column.term, column.levels, strict=True):
-        levels, label = covariates[name].levels, _label(spelling[name_key(name)], "term")
-        if level is not None and len(levels) > 2:
+    def _level(self, name: str, label: str, level: str | None) -> tuple[str, str]:
+        levels = self.covariates[name].levels
+        if level is None:
+            return label, self._slope(name)
+        if len(levels) > 2:
             label += _capital(
                 versus(_label(level, f"level{levels.index(level)}"), _label(levels[0], "level0"))
             )
-        labels.append(label)
-        words.append(
-            f"the slope per unit of {name}" if level is None else f"{name} {level} minus {levels[0]}"
+        return label, f"{name} {level} minus {levels[0]}"
+
+    def _slope(self, name: str) -> str:
+        return f"the slope per unit of {'change in ' * self.covariates[name].is_change}{name}"
+
+    def _contrast(self, term: Term, labels: Sequence[str], words: Sequence[str], weights: Floats) -> Contrast:
+        first, *rest = *self._pair_labels, *labels
+        words = [*self._pair_words, *words]
+        meaning = (
+            words[0] if len(words) == 1 else "the interaction of " + " with ".join(f"({w})" for w in words)
         )
-    others = [name for name in covariates if name not in column.term]
-    meaning = words[0] if len(words) == 1 else "the interaction of " + " with ".join(f"({w})" for w in words)
-    return (
-        "By".join([labels[0], *map(_capital, labels[1:])]),
-        meaning + (f", adjusted for {', '.join(others)}" if others else ""),
-    )
+        others = [
+            f"{'the change in ' * covariate.is_change}{name}"
+            for name, covariate in self.covariates.items()
+            if name not in term
+        ]
+        adjusted = f", adjusted for {', '.join(others)}" if others else ""
+        return Contrast("By".join([first, *map(_capital, rest)]), meaning + adjusted, _rows(weights), term)
+
+    @property
+    def _pair_labels(self) -> list[str]:
+        return [versus(*(word.split("-")[1] for word in self.group.paired))] if self.group.paired else []
+
+    @property
+    def _pair_words(self) -> list[str]:
+        return [" minus ".join(self.group.paired)] if self.group.paired else []
 
 
-def _pair_label(analysis: Analysis) -> str:
-    return versus(*(word.split("-")[1] for word in analysis.paired))
+def _rows(weights: Floats) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, np.atleast_2d(weights).tolist()))
 
 
 def _label(text: str, otherwise: str) -> str:
@@ -179,14 +182,3 @@ def _label(text: str, otherwise: str) -> str:
 
 def _capital(label: str) -> str:
     return label[:1].upper() + label[1:]
-
-
-def _coding_notes(covariates: Mapping[str, Covariate]) -> list[str]:
-    return [
-        f"{name} has only the values {', '.join(f'{code:g}' for code in sorted(codes))}, and was taken as a "
-        f"quantity. If they are codes of groups, write C({name})."
-        for name, covariate in covariates.items()
-        if not covariate.levels
-        and len(codes := set(map(float, covariate.values))) <= min(_FEW_CODES, len(covariate.values) / 2)
-        and all(code.is_integer() for code in codes)
-    ]

@@ -17,6 +17,8 @@ from edgewise.io.listing import some
 from edgewise.settings.group import Group
 from edgewise.settings.selection import Selection
 
+_INDICES = ("run", "echo")
+
 
 @dataclass(frozen=True, eq=False)
 class GroupRun:
@@ -37,6 +39,14 @@ class GroupRun:
 
     def entity(self, key: str) -> str | None:
         return self.status.entities.get(key)
+
+    def is_in(self, condition: str) -> bool:
+        """Whether it has an entity such as `ses-pre`. An index counts by its value: `run-1` is `run-01`."""
+        key, _, wanted = condition.partition("-")
+        label = self.entity(key) or ""
+        if key in _INDICES and label.isdigit() and wanted.isdigit():
+            return int(label) == int(wanted)
+        return label == wanted
 
     def measure(self, name: str) -> float:
         return self.qc.get(name, math.nan)
@@ -102,6 +112,8 @@ def _read(status: RunStatus, output_dir: Path) -> GroupRun:
 def _join(source: str, runs: dict[str, GroupRun], group: Group) -> dict[str, GroupRun]:
     """Count a joined connectome in place of its runs, unless one of those has to stay out."""
     joined = runs[source]
+    if group.paired and group.paired_key not in joined.status.entities:
+        return {source: replace(joined, state="excluded", reason="It joins the runs that --paired compares.")}
     for name in joined.status.combined:
         if name not in runs or _too_much_motion(runs[name], group):
             reason = f"It holds {name}, which is left out. Its other runs count singly."

@@ -11,8 +11,8 @@ from edgewise.io.derivatives.writers import plain
 from edgewise.io.inputs.dataset import find_dataset
 from edgewise.io.inputs.query import bare_labels
 from edgewise.io.listing import some
-from edgewise.io.tables.participants import Participants, default_participants_file, read_participants
 from edgewise.planning.group.analyses import Analysis, AnalysisFinder
+from edgewise.planning.group.covariates import Tables, find_tables, rows_are_sessions
 from edgewise.planning.group.runs import GroupRun, select_runs
 from edgewise.settings import Settings
 
@@ -37,14 +37,14 @@ class Study:
     statuses: list[RunStatus]
     runs: list[GroupRun]
     absent: list[str]
-    participants: Participants | None
+    tables: Tables
     analyses: list[Analysis]
     notes: list[str]
 
 
 def find_study(settings: Settings) -> Study:
     """Read the participant level's statuses and the participants table. No connectome is opened."""
-    output_dir, notes = settings.output_dir.resolve(), []
+    output_dir = settings.output_dir.resolve()
     statuses = read_statuses(output_dir)
     runs = select_runs(statuses, output_dir, settings.selection, settings.group)
     known = {status.entities["sub"] for status in statuses}
@@ -54,15 +54,9 @@ def find_study(settings: Settings) -> Study:
         dataset = find_dataset(settings.fmri_dir, validate=False)
         known.update(dataset.subjects)
         folders.append(dataset.root)
-    path = settings.group.participants_file or default_participants_file(folders, settings.regions.datasets)
-    participants = None
-    try:
-        participants = read_participants(path, known) if path else None
-    except EdgewiseError as error:
-        if settings.group.participants_file or settings.group.formula.names:
-            raise
-        notes.append(f"The participants table was not used: {error}")
-    known.update(participants.unmatched if participants else ())
+    sessions = {status.entities["ses"] for status in statuses if "ses" in status.entities}
+    tables, notes = find_tables(settings, folders, known, sessions)
+    known.update(tables.participants.unmatched if tables.participants else ())
     subjects = sorted(bare_labels(settings.selection.participant_label, "sub") or known)
     if unknown := [label for label in subjects if label not in known]:
         raise NothingMatchedError(
@@ -78,11 +72,10 @@ def find_study(settings: Settings) -> Study:
         else (),
         settings.methods.methods if "methods" in settings.given else (),
         settings.group.paired,
+        rows_are_sessions(settings.group, tables, runs),
     )
     absent = sorted(set(subjects) - {run.subject for run in runs})
-    return Study(
-        statuses, runs, absent, participants, list(finder.analyses()), notes + _cautions(runs, settings)
-    )
+    return Study(statuses, runs, absent, tables, list(finder.analyses()), notes + _cautions(runs, settings))
 
 
 def _cautions(runs: list[GroupRun], settings: Settings) -> list[str]:

@@ -3,13 +3,17 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from edgewise.io.derivatives.names import COMPONENTS, EDGES, GRAPH_TESTS, SUBJECTS, SURVIVORS
+from edgewise.io.derivatives.names import COMPONENTS, EDGES, GRAPH_TESTS, SUBJECTS
+from edgewise.planning.group.confounding import GRAPHS_FOLLOW_NOISE
 from edgewise.planning.group.index import Result
-from edgewise.reports.blocks import Block, Cell, Row, Table, Text, Verdict, guarded, problem
-from edgewise.reports.connectome import glass_brain, matrix_pair, survivors, where_they_lie
+from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, guarded
+from edgewise.reports.connectome import glass_brain, matrix_pair, survivors
 from edgewise.reports.figures.bars import interval
 from edgewise.reports.figures.brain import Volume
-from edgewise.reports.group.results import outputs_of
+from edgewise.reports.figures.colours import DIVERGING, Scale, reach
+from edgewise.reports.figures.matrices import NO_VALUE, Ordering, matrices
+from edgewise.reports.group.results import outputs_of, survivors_table
+from edgewise.reports.group.verdict import is_mean, surviving
 from edgewise.reports.outputs import Nodes, Outputs
 from edgewise.reports.wording import cell, correction_name, counted, listed, measure_name, number, p_cell
 
@@ -17,85 +21,93 @@ _MOST_COMPONENTS = 10
 _CONTROLS = {
     "fdrbh": "the expected share of false edges among those found",
     "fdrby": "the expected share of false edges among those found",
+    "maxtjoint": "the chance of any false edge, in any of the tested contrasts",
     "nbs": "the chance of any false component; no claim for single edges",
     "uncorrected": "nothing: chance alone passes some edges",
 }
 
 
-def is_mean(result: Result) -> bool:
-    return result["Name"] == "mean"
-
-
-def contrast_title(result: Result) -> str:
-    return "Mean connectivity" if is_mean(result) else f"Contrast: {result['Meaning']}"
-
-
-def analysis_title(result: Result) -> str:
-    return result["Stem"].replace("_", " · ")
-
-
-def judge_contrast(result: Result, output_dir: Path) -> Verdict:
-    title, alpha = contrast_title(result), result["Settings"]["alpha"]
-    try:
-        files = outputs_of(result, output_dir)
-        thresholded, names = files.matrix("thresholded")
-        where = where_they_lie(thresholded, Nodes.read(output_dir, result["Atlas"], names))
-        table = files.table(SURVIVORS).set_index("correction")
-        found = table["positive"] + table["negative"]
-        tested, first = table["tested"].iloc[0], found.iloc[0]
-    except Exception as error:
-        return Verdict(result["Prefix"], title, "Damaged", "bad", [problem(result["Prefix"], error)])
-    groups = "; ".join(
-        f"{name}: {', '.join(f'{count:,} {level}' for level, count in levels.items())}"
-        for name, levels in result["Levels"].items()
-    )
-    figures = [(number(result["Subjects"]), f"subjects ({groups})" if groups else "subjects")]
-    figures += [
-        (number(found[name]), f"of {tested:,} edges survive {correction_name(name)} at {alpha:g}")
-        for name in dict.fromkeys([found.index[0], "maxt"])
-        if name in found
-    ]
-    notes = ["It is from an earlier command, whose results still hold."] if result.get("Earlier") else []
-    label = counted(int(first), "edge") if first else "No edges"
-    reasons = [f"{analysis_title(result)}. Model: {result['Model'] or 'the mean alone'}."]
-    blocks = [Text(where)] if where else []
-    return Verdict(
-        result["Prefix"], title, label, "good" if first else "plain", blocks, figures, reasons, notes
-    )
-
-
 @guarded("the effects")
 def effects(result: Result, output_dir: Path, outline: Volume | None) -> Iterator[Block]:
     files, settings = outputs_of(result, output_dir), result["Settings"]
-    (effect, names), (thresholded, _) = files.matrix("effect"), files.matrix("thresholded")
-    nodes = Nodes.read(output_dir, result["Atlas"], names)
-    level = f"{correction_name(settings['corrections'][0])} at {settings['alpha']:g}"
-    panels = {"All edges": effect, f"The {len(survivors(thresholded)):,} that survive {level}": thresholded}
+    values, names = files.matrix("f" if result["Omnibus"] else "effect")
+    nodes, corrections = Nodes.read(output_dir, result["Atlas"], names), survivors_table(files).index
+    kept = {name: surviving(files, result, name)[0] for name in (corrections[0], settings["corrections"][0])}
+    panels = [
+        (f"The {len(survivors(own)):,} that survive {correction_name(name)} at {settings['alpha']:g}", own)
+        for name, own in kept.items()
+    ]
+    title, unit, look_for = _look(result)
+    if is_mean(result) and nodes.networks:
+        look_for = "Networks should show as red squares on the diagonal."
+    yield from matrix_pair(title, dict([("All edges", values), panels[0]]), nodes, unit, look_for)
+    first, last = (len(survivors(own)) for _, own in (panels[0], panels[-1]))
+    if last > first and not is_mean(result):
+        look_for = "It keeps more edges than max-T. The table below says what each correction limits."
+        title = f"The edges that {correction_name(settings['corrections'][0])} keeps"
+        yield from matrix_pair(title, dict(panels[-1:]), nodes, unit, look_for)
+    shown = list(kept)[0 if first else -1]
     look_for = (
-        "Networks should show as red squares on the diagonal."
-        if is_mean(result) and nodes.networks
-        else "Look for blocks of one colour: red is a positive effect, and blue a negative one."
+        f"Look for regions at which many lines meet. The edges are those that {correction_name(shown)} keeps."
     )
-    title = f"{'The mean' if is_mean(result) else 'The effect'}, in Fisher's z"
-    yield from matrix_pair(title, panels, nodes, "mean" if is_mean(result) else "effect", look_for)
-    yield from glass_brain(thresholded, nodes, outline, "Look for regions at which many lines meet.")
-    yield from _corrections(files, settings["alpha"])
+    yield from glass_brain(kept[shown], nodes, outline, look_for)
+    yield from _corrections(files, result, "edge")
+
+
+@guarded("the networks")
+def networks(result: Result, output_dir: Path) -> Iterator[Block]:
+    if not (files := outputs_of(result, output_dir).networks):
+        return
+    (values, names), alpha = files.matrix("f" if result["Omnibus"] else "effect"), result["Settings"]["alpha"]
+    correction = survivors_table(files).index[0]
+    panels = [
+        ("All pairs of networks", values),
+        (
+            f"Those that survive {correction_name(correction)} at {alpha:g}",
+            surviving(files, result, correction)[0],
+        ),
+    ]
+    size, (title, unit, _) = reach(values, 100), _look(result)
+    yield Figure(
+        f"{title}, by network",
+        matrices(panels, Ordering.of(names, names), Scale(DIVERGING, -size, size, NO_VALUE), unit),
+        "A weak effect that many edges share shows here first; a strong one on a few edges shows in the "
+        "edges.",
+        "Each cell tests the mean of the edges between two networks or, on the diagonal, within one. Pairs "
+        "of networks and edges are corrected apart.",
+    )
+    yield from _corrections(files, result, "pair")
+    yield from strongest(files, "Network", "pairs of networks", folded=True)
+
+
+def _look(result: Result) -> tuple[str, str, str]:
+    """A matrix's title and unit, and what to look for in it."""
+    if result["Omnibus"]:
+        return (
+            "The omnibus test's F",
+            "F",
+            "Darker cells differ more. F has no direction: see the single contrasts.",
+        )
+    what = "mean" if is_mean(result) else "effect"
+    look_for = "Look for blocks of one colour: red is a positive effect, and blue a negative one."
+    return f"The {what}, in {result['Quantity']}", what, look_for
 
 
 @guarded("the counts of surviving edges")
-def _corrections(files: Outputs, alpha: float) -> Iterator[Block]:
+def _corrections(files: Outputs, result: Result, thing: str) -> Iterator[Block]:
+    counts = (
+        {"positive": "Surviving"} if result["Omnibus"] else {"positive": "Positive", "negative": "Negative"}
+    )
     rows: list[Row] = [
         [
             correction_name(name),
-            _CONTROLS.get(name, "the chance of any false edge"),
-            cell(positive),
-            cell(negative),
+            _CONTROLS.get(name, "the chance of any false edge").replace("edge", thing),
+            *(cell(row[column]) for column in counts),
         ]
-        for name, positive, negative in files.table(SURVIVORS)[["correction", "positive", "negative"]].values
+        for name, row in survivors_table(files).to_dict("index").items()
     ]
-    yield Table(
-        f"Edges at p ≤ {alpha:g}", ["Correction", "What it limits", "Positive", "Negative"], rows, n_text=2
-    )
+    title = f"{thing.capitalize()}s at p ≤ {result['Settings']['alpha']:g}"
+    yield Table(title, ["Correction", "What it limits", *counts.values()], rows, n_text=2)
     if files.has(COMPONENTS) and len(components := files.table(COMPONENTS)):
         rows = [
             [
@@ -113,54 +125,73 @@ def _corrections(files: Outputs, alpha: float) -> Iterator[Block]:
 
 
 @guarded("the strongest edges")
-def strongest(files: Outputs) -> Iterator[Block]:
+def strongest(
+    files: Outputs, node: str = "Region", things: str = "edges", folded: bool = False
+) -> Iterator[Block]:
     table = files.table(EDGES, text=("node1", "node2"))
     adjusted = [name for name in table if name.startswith("p") and name not in ("p", "pnbs")]
-    limits = (min(table["lower"].min(), 0), max(table["upper"].max(), 0))
-    rows: list[Row] = [
-        [
-            row["node1"],
-            row["node2"],
-            cell(row["effect"], ".3g" if abs(row["effect"]) < 0.1 else ".2f"),
-            _interval(row["lower"], row["upper"]),
-            Cell(interval(row["effect"], row["lower"], row["upper"], limits), row["effect"]),
-            cell(row["n"]),
-            *(p_cell(row[name]) for name in ["p", *adjusted]),
+    adjusted.sort(key=lambda name: not name.startswith("pmaxt"))
+    detail = "Being listed does not make one significant: read the corrected p."
+    if "f" in table:
+        headings, estimates = ["F"], [[cell(f, ".1f")] for f in table["f"]]
+    else:
+        limits = (min(table["lower"].min(), 0), max(table["upper"].max(), 0))
+        headings = ["Effect", "95% interval", "Against zero"]
+        estimates = [
+            [
+                cell(effect, ".3g" if abs(effect) < 0.1 else ".2f"),
+                _interval(lower, upper),
+                Cell(interval(effect, lower, upper, limits), effect),
+            ]
+            for effect, lower, upper in table[["effect", "lower", "upper"]].to_numpy().tolist()
         ]
-        for row in table.to_dict("records")
+        detail = (
+            "Effects are in Fisher's z, which is close to r for small values. The intervals are not "
+            f"corrected, and {things} picked as the strongest of many overstate their effects. {detail}"
+        )
+    rows: list[Row] = [
+        [row["node1"], row["node2"], *own, cell(row["n"]), *(p_cell(row[name]) for name in ["p", *adjusted])]
+        for row, own in zip(table.to_dict("records"), estimates, strict=True)
     ]
-    headings = ["Region", "Region", "Effect", "95% interval", "Against zero", "Subjects", "p"]
     yield Table(
-        f"The {len(rows)} edges with the strongest evidence",
-        [*headings, *(f"p, {correction_name(name[1:])}" for name in adjusted)],
+        f"The {len(rows)} {things} with the strongest evidence",
+        [node, node, *headings, "n", "p", *(f"p, {correction_name(name[1:])}" for name in adjusted)],
         rows,
-        "Effects are in Fisher's z, which is close to r for small values. The intervals are not corrected, "
-        "and edges picked as the strongest of many overstate their effects. Being listed does not make an "
-        "edge significant: read the corrected p.",
+        detail,
         n_text=2,
         sortable=True,
+        folded=folded,
     )
 
 
 @guarded("the graph measures")
-def graph_tests(files: Outputs) -> Iterator[Block]:
+def graph_tests(files: Outputs, result: Result) -> Iterator[Block]:
     if not files.has(GRAPH_TESTS):
         return
+    if result["Confounds"]:
+        yield Text(" ".join([*result["Confounds"], GRAPHS_FOLLOW_NOISE]), "care")
     table = files.table(GRAPH_TESTS)
     tested = ["p", "pholm"] if table["p"].notna().any() else []
     rows: list[Row] = [
         [
             measure_name(row["measure"]),
             f"p ≤ {row['level']:g}" if row["matched"] == "p" else f"density {100 * row['level']:.3g}%",
-            cell(row["effect"], ".3g"),
-            _interval(row["lower"], row["upper"]),
+            *(
+                [cell(row["f"], ".1f")]
+                if "f" in row
+                else [cell(row["effect"], ".3g"), _interval(row["lower"], row["upper"])]
+            ),
             *(p_cell(row[name]) for name in tested),
         ]
         for row in table.to_dict("records")
     ]
-    headings = ["Measure", "Graphs matched at", "Effect" if tested else "Mean", "95% interval"]
-    detail = "At matched p a longer or cleaner scan gives a denser graph, so read the density first."
-    yield Table("Means over regions", headings + ["p", "p, Holm"][: len(tested)], rows, detail, n_text=2)
+    estimates = ["F"] if "f" in table else ["Effect" if tested else "Mean", "95% interval"]
+    headings = ["Measure", "Graphs matched at", *estimates, *["p", "p, Holm"][: len(tested)]]
+    detail = (
+        "At matched p a longer or cleaner scan gives a denser graph, so read the density first. Noise "
+        "changes the measures at matched density too."
+    )
+    yield Table("Means over regions", headings, rows, detail, n_text=2)
 
 
 @guarded("the subjects")
@@ -168,10 +199,19 @@ def left_out(files: Outputs) -> Iterator[Block]:
     table = files.table(SUBJECTS, text=("participant_id", "included", "reason"))
     out = table[table["included"] == "false"]
     if len(out):
-        rows: list[Row] = [
-            [reason, listed(own, 20)] for reason, own in out.groupby("reason")["participant_id"]
-        ]
-        yield Table(f"{counted(len(out), 'subject')} left out", ["Why", "Who"], rows, n_text=2)
+        by_session = "session_id" in out and out["session_id"].notna().any()
+        who = (
+            out["participant_id"] + (" " + out["session_id"]).fillna("")
+            if by_session
+            else out["participant_id"]
+        )
+        rows: list[Row] = [[reason, listed(own, 20)] for reason, own in who.groupby(out["reason"])]
+        yield Table(
+            f"{counted(len(out), 'row' if by_session else 'subject')} left out",
+            ["Why", "Who"],
+            rows,
+            n_text=2,
+        )
 
 
 def _interval(lower: float, upper: float) -> Cell:

@@ -10,9 +10,9 @@ from edgewise.reports.blocks import Block, Chapter, Section, Text, Verdict, prob
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.group import effects as group_effects
 from edgewise.reports.group import summaries as group_summaries
-from edgewise.reports.group.effects import analysis_title, contrast_title, is_mean, judge_contrast
 from edgewise.reports.group.results import current_results, outputs_of
 from edgewise.reports.group.runs import runs_table
+from edgewise.reports.group.verdict import analysis_title, anchor, contrast_title, is_mean, judge_contrast
 from edgewise.reports.map_files import read_outline
 from edgewise.reports.methods.text import methods_chapter
 from edgewise.reports.outputs import Outputs
@@ -22,7 +22,7 @@ from edgewise.reports.wording import counted
 _OPENING = (
     "An edge is the correlation between two regions' signals. Each one is tested across subjects, who "
     "count by the precision of their own estimate. It survives if it is significant after correcting for "
-    "the number of edges (FDR is the false discovery rate; max-T guards against any false edge)."
+    "the number of edges (max-T guards against any false edge; FDR limits the share of false ones)."
 )
 
 
@@ -35,11 +35,11 @@ def write_group_report(output_dir: Path) -> Path:
     chapters = []
     if current.runs_table:
         chapters.append(Chapter("runs", "Runs", [Section("", runs_table(current.runs_table, output_dir))]))
-    several = len({result["Stem"] for result in current.results}) > 1
+    several = len({analysis_title(result) for result in current.results}) > 1
     for result in contrasts:
         title = contrast_title(result) + f" ({analysis_title(result)})" * several
         chapters.append(
-            Chapter(result["Prefix"], title, _contrast(result, _runs_of(result, statuses), output_dir))
+            Chapter(anchor(result), title, _contrast(result, _runs_of(result, statuses), output_dir))
         )
     for result in current.results:
         if result["Kind"] == "description":
@@ -50,7 +50,7 @@ def write_group_report(output_dir: Path) -> Path:
             ]
             chapters.append(
                 Chapter(
-                    result["Prefix"], "Across subjects" + f" ({analysis_title(result)})" * several, sections
+                    anchor(result), "Across subjects" + f" ({analysis_title(result)})" * several, sections
                 )
             )
     if current.results:
@@ -71,7 +71,7 @@ def _runs_of(result: Result, statuses: Sequence[RunStatus]) -> list[RunStatus]:
         if run.status == "done"
         and run.entities.get("task") in result["Tasks"]
         and run.entities.get("space") == result["Space"]
-        and result["Atlas"] in run.atlases
+        and run.has(result["Reads"])
         and all(run.settings.get(name) == value for name, value in result["ParticipantSettings"].items())
     ]
 
@@ -87,6 +87,7 @@ def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> li
         blocks.append(problem("the brain's outline", error))
     return [
         Section("Effects", [*blocks, *group_effects.effects(result, output_dir, outline)]),
+        Section("Networks", group_effects.networks(result, output_dir)),
         Section("Strongest edges", group_effects.strongest(files)),
-        Section("Graph measures", group_effects.graph_tests(files)),
+        Section("Graph measures", group_effects.graph_tests(files, result)),
     ]

@@ -1,10 +1,14 @@
 """The group's results that still match the participant outputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from edgewise.errors import EdgewiseError
+from edgewise.io.derivatives.names import NETWORKS, SURVIVORS, with_desc
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.planning.group.index import Result, group_folder, read_group_index, why_outdated
 from edgewise.reports.blocks import Text, problem
@@ -42,5 +46,45 @@ def current_results(output_dir: Path, statuses: Sequence[RunStatus]) -> Current:
     return Current(results, warnings, index["Notes"], group_folder(output_dir) / index["Runs"])
 
 
-def outputs_of(result: Result, output_dir: Path) -> Outputs:
-    return Outputs(group_folder(output_dir), result["Prefix"], frozenset(result["Files"]))
+@dataclass(frozen=True)
+class ResultFiles(Outputs):
+    """A result's files, by their tails without the `desc` that all of them have."""
+
+    desc: str = ""
+
+    @property
+    def networks(self) -> "ResultFiles | None":
+        """Those of the pairs of networks, if there are any."""
+        files = replace(self, desc=self.desc + NETWORKS)
+        return files if files.has(SURVIVORS) else None
+
+    def has(self, tail: str) -> bool:
+        return super().has(with_desc(tail, self.desc))
+
+    def path(self, tail: str) -> Path:
+        return super().path(with_desc(tail, self.desc))
+
+
+def outputs_of(result: Result, output_dir: Path) -> ResultFiles:
+    return ResultFiles(group_folder(output_dir), result["Prefix"], frozenset(result["Files"]), result["Desc"])
+
+
+def median_df(files: Outputs) -> float:
+    return float(np.nanmedian(files.matrix("df")[0]))
+
+
+def survivor_counts(files: ResultFiles) -> dict[str, tuple[int, dict[str, int]]]:
+    """For edges and for pairs of networks: how many were tested, and how many each correction keeps."""
+    levels = {"edges": files, "pairs of networks": files.networks}
+    return {
+        things: (int(table["tested"].iloc[0]), (table["positive"] + table["negative"]).to_dict())
+        for things, own in levels.items()
+        if own
+        for table in [survivors_table(own)]
+    }
+
+
+def survivors_table(files: Outputs) -> pd.DataFrame:
+    """By correction, with max-T first."""
+    table = files.table(SURVIVORS).set_index("correction")
+    return table.loc[sorted(table.index, key=lambda name: not name.startswith("maxt"))]

@@ -1,15 +1,18 @@
 """Sentences on the group level."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 from edgewise.io.derivatives.names import GRAPH_TESTS, dynamic_relmat, relmat
 from edgewise.planning.group.index import Result
+from edgewise.reports.group.results import outputs_of
 from edgewise.reports.methods.inference import corrections
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.wording import listed
 
-_SHAPING = ("Model", "Method", "Paired")
+_SHAPING = ("Model", "Method", "Paired", "Quantity", "Changes")
 
 
 def analyses(results: Sequence[Result]) -> list[list[Result]]:
@@ -33,43 +36,97 @@ def model(contrasts: Sequence[Result], cite: Citations) -> Iterator[str]:
         yield f"Runs with {' or '.join(limits)} were excluded from the group."
     samples = dict.fromkeys(f"{one['Subjects']:,} subjects ({one['Stem']})" for one in contrasts)
     yield f"The group analysis took {listed(samples)}."
+    by_session = any(one["Rows"] > one["Subjects"] for one in contrasts)
     yield (
-        "Each subject's runs were averaged as Fisher's z, weighted by the inverse of the variance that the "
-        f"{first['Method']} test gave each edge."
+        f"Each {'session' if by_session else 'subject'}'s runs were averaged as {first['Quantity']}, "
+        f"weighted by the inverse of the variance that the {first['Method']} test gave each edge."
     )
     if first["Paired"]:
         yield f"The model was fitted to each subject's difference, {' minus '.join(first['Paired'])}."
     terms = (
         f"an intercept and centred covariates ({first['Model']})" if first["Model"] else "only an intercept"
     )
-    yield (
-        f"Each edge was fitted by a mixed-effects model with {terms}, in which a subject's variance was "
-        "their own plus one between subjects, estimated by restricted maximum likelihood."
-    )
-    meanings = "; ".join(dict.fromkeys(one["Meaning"] for one in contrasts))
-    yield f"Contrasts ({meanings}) were tested two-sided by the t test of {cite.by('knapp2003')}."
+    if settings["group_variance"] == "robust":
+        yield from _robust(contrasts, terms, by_session, cite)
+    else:
+        yield from _pooled(contrasts, terms, cite)
+    if first["Changes"]:
+        yield (
+            f"{listed(first['Changes'])} entered as the change between the conditions, uncentred, so that "
+            "the difference was tested at zero change."
+        )
     yield (
         f"P-values were adjusted over edges by {corrections(settings['corrections'], cite)}, at a level of "
         f"{settings['alpha']:g}."
     )
     if settings["n_perm"]:
+        yield from _resampling(settings, cite)
+    if any(outputs_of(one, Path()).networks for one in contrasts):
         yield (
-            f"Family-wise p-values also came from {settings['n_perm']:,} permutations of residuals "
-            f"{cite('freedman1983')}, or sign flips for a mean, by max-T {cite('westfall1993')} and by the "
-            f"network-based statistic {cite('zalesky2010')}, whose components were edges of one sign with p "
-            f"< {settings['nbs_threshold']:g}, sized by their number. For these the variance between "
-            "subjects was estimated once, without the tested effect."
+            "Edges were also averaged within each network and each pair of networks. These means were tested "
+            f"alike, as a family of their own, and adjusted by {corrections(['fdrbh'], cite)}"
+            f"{' and by max-T' * bool(settings['n_perm'])}."
         )
+
+
+def _meanings(contrasts: Sequence[Result], *, omnibus: bool = False) -> str:
+    return "; ".join(dict.fromkeys(one["Meaning"] for one in contrasts if one["Omnibus"] == omnibus))
+
+
+def _robust(contrasts: Sequence[Result], terms: str, by_session: bool, cite: Citations) -> Iterator[str]:
+    row, cluster = "session" if by_session else "subject", contrasts[0]["Settings"]["cluster"]
+    units = f"subjects who shared a value of {cluster}" if cluster else "subjects"
+    yield (
+        f"Each edge was fitted by weighted least squares with {terms}. A {row}'s weight was the inverse of "
+        f"its mean variance over edges plus a variance between {row}s."
+    )
+    yield (
+        f"Contrasts ({_meanings(contrasts)}) were tested two-sided with the bias-reduced sandwich variance "
+        f"(CR2) and its Satterthwaite degrees of freedom {cite('bell2002')}, with {units} as clusters, so "
+        "that variances need not be equal."
+    )
+    if omnibus := _meanings(contrasts, omnibus=True):
+        yield f"Omnibus tests ({omnibus}) used the approximate Hotelling test of {cite.by('tipton2015')}."
+
+
+def _pooled(contrasts: Sequence[Result], terms: str, cite: Citations) -> Iterator[str]:
+    yield (
+        f"Each edge was fitted by a mixed-effects model with {terms}, in which a subject's variance was "
+        "their own plus one between subjects, estimated by restricted maximum likelihood."
+    )
+    yield f"Contrasts ({_meanings(contrasts)}) were tested two-sided by the t test of {cite.by('knapp2003')}."
+
+
+def _resampling(settings: Mapping[str, Any], cite: Citations) -> Iterator[str]:
+    robust = settings["group_variance"] == "robust"
+    draws = (
+        f"draws of a wild cluster bootstrap under the null {cite('cameron2008')}"
+        if robust
+        else f"permutations of residuals {cite('freedman1983')}, or sign flips for a mean"
+    )
+    yield (
+        f"Family-wise p-values also came from {settings['n_perm']:,} {draws}, by max-T "
+        f"{cite('westfall1993')} and by the network-based statistic {cite('zalesky2010')}, whose components "
+        f"were edges of one sign with p < {settings['nbs_threshold']:g}, sized by their number."
+    )
+    if not robust:
+        yield "For these the variance between subjects was estimated once, without the tested effect."
+    if settings["joint_correction"]:
+        yield "Max-T was also taken over all tested contrasts together, with the same draws."
 
 
 def summaries(results: Sequence[Result], cite: Citations) -> Iterator[str]:
     def has(ending: str) -> bool:
         return any(name.endswith(ending) for result in results for name in result["Files"])
 
-    if has(GRAPH_TESTS):
+    models = {
+        one["Settings"]["group_variance"] for one in results if outputs_of(one, Path()).has(GRAPH_TESTS)
+    }
+    if models:
+        variance = " and with the same sandwich variance" if "robust" in models else ""
         yield (
-            "Subjects' graph measures were compared by ordinary least squares on the same design, at a "
-            "matched adjusted p-value and, where every subject had edges, at matched density "
+            f"Subjects' graph measures were compared by ordinary least squares on the same design{variance}, "
+            "at a matched adjusted p-value and, where every subject had edges, at matched density "
             f"{cite('patel2016')}."
         )
     if has(relmat("prevalence")):

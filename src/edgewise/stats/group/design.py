@@ -1,22 +1,26 @@
 """Turn subjects' covariates into a design matrix, or say why they cannot make one."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from edgewise.errors import BadDataError
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
 class Covariate:
-    """One value a subject: a number, or one of `levels`, of which the first is the reference."""
+    """One value a row: a number, or one of `levels`, of which the first is the reference.
+
+    A number that `is_change` between paired conditions is not centred, so that other effects hold at zero.
+    """
 
     values: tuple[float, ...] | tuple[str, ...]
     levels: tuple[str, ...] = ()
+    is_change: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,71 +38,82 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class GroupDesign:
-    """Subjects x columns, the intercept first."""
+    """Rows x columns, the intercept first. `alone` marks the rows of groups that have only one unit."""
 
     matrix: Floats
     columns: tuple[Column, ...]
     notes: tuple[str, ...]
+    alone: Bools
 
 
 def group_design(
-    subjects: Sequence[str],
+    units: Sequence[str],
     covariates: Mapping[str, Covariate],
     terms: Sequence[tuple[str, ...]],
     tested: Sequence[tuple[str, ...]] = (),
 ) -> GroupDesign:
     """Code each level against its reference, and centre every main effect before multiplying.
 
-    Centring makes a main effect the average over the sample of whatever it interacts with.
+    Centring makes a main effect the average over the sample of whatever it interacts with. `units` names
+    the subject or cluster of each row.
     """
-    notes = [
-        note for term in terms for note in _check_groups(term, covariates, subjects, is_tested=term in tested)
-    ]
+    notes, alone = [], np.zeros(len(units), bool)
+    for term in terms:
+        _check_varies(term, covariates)
+        for message, rows in _groups_of_one(term, covariates, units):
+            if term in tested:
+                raise BadDataError(
+                    f"{message}, so {':'.join(term)} cannot be tested. Check its spelling, merge it with "
+                    "another group, or leave it out."
+                )
+            notes.append(f"{message}, so it adds nothing to the contrasts of other terms.")
+            alone[rows] = True
     coded = {name: _code(covariate) for name, covariate in covariates.items()}
-    columns, values = [Column((), ())], [np.ones(len(subjects))]
+    columns, values = [Column((), ())], [np.ones(len(units))]
     for term in terms:
         for levels in product(*(coded[name] for name in term)):
             columns.append(Column(term, levels))
             values.append(np.prod([coded[name][level] for name, level in zip(term, levels, strict=True)], 0))
-    if len(subjects) <= len(columns):
+    if len(units) <= len(columns):
         names = ", ".join(column.name for column in columns[:12])
         raise BadDataError(
             f"The model has {len(columns)} columns ({names}) and needs at least {len(columns) + 1} subjects, "
-            f"but there are {len(subjects)}. Use fewer terms."
+            f"but there are {len(units)}. Use fewer terms."
         )
     matrix = np.column_stack(values)
     _check_rank(matrix, columns)
-    return GroupDesign(matrix, tuple(columns), tuple(notes))
+    return GroupDesign(matrix, tuple(columns), tuple(notes), alone)
 
 
 def _code(covariate: Covariate) -> dict[str | None, Floats]:
     values = np.array(covariate.values)
+    if covariate.is_change:
+        return {None: values}
     columns: dict[str | None, Floats] = {level: 1.0 * (values == level) for level in covariate.levels[1:]}
     return {level: column - column.mean() for level, column in (columns or {None: values}).items()}
 
 
-def _check_groups(
-    term: tuple[str, ...], covariates: Mapping[str, Covariate], subjects: Sequence[str], *, is_tested: bool
-) -> list[str]:
-    first = covariates[term[0]].values
-    if len(term) == 1 and len(set(first)) == 1:
+def _check_varies(term: tuple[str, ...], covariates: Mapping[str, Covariate]) -> None:
+    covariate = covariates[term[0]]
+    if len(term) == 1 and len(set(covariate.values)) == 1:
         raise BadDataError(
-            f"The model is rank-deficient: {term[0]} is {first[0]} for all {len(subjects)} subjects who are "
-            "left. Take it out of the model, or add subjects."
+            f"The model is rank-deficient: {'the change of ' * covariate.is_change}{term[0]} is "
+            f"{covariate.values[0]} for all {len(covariate.values)} subjects who are left. Take it out of "
+            "the model, or add subjects."
         )
+
+
+def _groups_of_one(
+    term: tuple[str, ...], covariates: Mapping[str, Covariate], units: Sequence[str]
+) -> Iterator[tuple[str, list[int]]]:
     names = [name for name in term if covariates[name].levels]
-    cells = list(zip(*(covariates[name].values for name in names), strict=True))
-    notes = []
-    for cell in (cell for cell, count in Counter(cells).items() if count == 1):
-        where = " and ".join(f"{name} = {level}" for name, level in zip(names, cell, strict=True))
-        message = f"{where} is a group of one ({subjects[cells.index(cell)]})"
-        if is_tested:
-            raise BadDataError(
-                f"{message}, so {':'.join(term)} cannot be tested. Check its spelling, merge it with another "
-                "group, or leave that subject out."
-            )
-        notes.append(f"{message}, so that subject adds nothing to the contrasts of other terms.")
-    return notes
+    cells = defaultdict(list)
+    for row, cell in enumerate(zip(*(covariates[name].values for name in names), strict=True)):
+        cells[cell].append(row)
+    for cell, rows in cells.items():
+        if len({units[row] for row in rows}) == 1:
+            where = " and ".join(f"{name} = {level}" for name, level in zip(names, cell, strict=True))
+            yield f"{where} is a group of one ({units[rows[0]]})", rows
 
 
 def _check_rank(matrix: Floats, columns: Sequence[Column]) -> None:

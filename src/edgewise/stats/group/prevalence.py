@@ -1,5 +1,6 @@
 """How many subjects have each edge."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,12 +27,18 @@ def edge_prevalence(z: ArrayLike, *, correction: str = "fdrby", alpha: float = 0
     `z` holds normal test statistics, subjects x edges or subjects x regions x regions, NaN where missing.
     Prevalence grows with scan length: it describes what could be detected, not what exists.
     """
+    edges, shaped = as_edges(z)
+    found = count_survivors(edges, correction, alpha)
+    return EdgePrevalence(shaped(found.positive), shaped(found.negative), shaped(found.n))
+
+
+def count_survivors(rows: Sequence[Floats] | Floats, correction: str, alpha: float) -> EdgePrevalence:
+    """`edge_prevalence` of subjects whose edges are taken one at a time."""
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
-    edges, shaped = as_edges(z)
-    positive, negative, n = counts = np.zeros((3, edges.shape[1]))
-    for row in edges:
+    positive, negative, n = counts = np.zeros((3, len(rows[0])))
+    for row in rows:
         survives = adjust_p(2 * ndtr(-abs(row.astype(float))), correction) <= alpha
         counts += [survives & (row > 0), survives & (row < 0), ~np.isnan(row)]
     with np.errstate(invalid="ignore"):
-        return EdgePrevalence(shaped(positive / n), shaped(negative / n), shaped(n))
+        return EdgePrevalence(positive / n, negative / n, n)

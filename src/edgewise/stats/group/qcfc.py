@@ -1,6 +1,7 @@
 """How much of the connectomes' variation follows head motion."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from edgewise.stats.arrays import Floats, varies
 from edgewise.stats.group.arrays import as_edges, map_blocks
 
 FEWEST_SUBJECTS = 4
+_BLOCK_VALUES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,18 @@ def qc_fc(effects: ArrayLike, motion: ArrayLike, *, coordinates: ArrayLike | Non
     fd = np.asarray(motion, dtype=float)
     if fd.shape != (len(y),):
         raise ValueError(f"Expected one motion value for each of {len(y)} subjects, not {fd.shape}.")
-    r, df = np.concatenate(map_blocks(lambda block: _correlate(y[:, block], fd), y.shape[1], 1024, 1), axis=1)
+    found = stream_qc_fc(lambda block: y[:, block], y.shape[1], fd, coordinates)
+    return replace(found, r=shaped(found.r), p=shaped(found.p))
+
+
+def stream_qc_fc(
+    read: Callable[[slice], Floats], n_edges: int, motion: Floats, coordinates: ArrayLike | None
+) -> QcFc:
+    """`qc_fc` of edges that `read` gives a block at a time, as subjects x edges."""
+    size = min(max(_BLOCK_VALUES // len(motion), 1), 1024)
+    r, df = np.concatenate(
+        map_blocks(lambda block: _correlate(read(block), motion), n_edges, size, 1), axis=1
+    )
     p = betainc(df / 2, 0.5, 1 - r**2)
     known = np.isfinite(r)
     summaries = [np.nan] * 3
@@ -61,7 +74,7 @@ def qc_fc(effects: ArrayLike, motion: ArrayLike, *, coordinates: ArrayLike | Non
         np.nan if coordinates is None else _distance_dependence(r, np.asarray(coordinates, dtype=float))
     )
     median, by_chance, share = map(float, summaries)
-    return QcFc(shaped(r), shaped(p), median, by_chance, share, dependence)
+    return QcFc(r, p, median, by_chance, share, dependence)
 
 
 def _correlate(effects: Floats, motion: Floats) -> Floats:

@@ -1,0 +1,101 @@
+"""A contrast's title, and its card at the top of the group's page."""
+
+from pathlib import Path
+
+import numpy as np
+
+from edgewise.planning.group.index import Result
+from edgewise.reports.blocks import Text, Tone, Verdict, problem
+from edgewise.reports.connectome import where_they_lie
+from edgewise.reports.group.results import ResultFiles, median_df, outputs_of, survivor_counts
+from edgewise.reports.outputs import Nodes
+from edgewise.reports.wording import correction_name, counted, listed, number
+from edgewise.stats.arrays import Floats
+
+
+def is_mean(result: Result) -> bool:
+    return result["Name"] == "mean"
+
+
+def anchor(result: Result) -> str:
+    return result["Prefix"] + result["Desc"]
+
+
+def contrast_title(result: Result) -> str:
+    return "Mean connectivity" if is_mean(result) else f"Contrast: {result['Meaning']}"
+
+
+def analysis_title(result: Result) -> str:
+    return " · ".join(filter(None, [*result["Stem"].split("_"), result["Desc"]]))
+
+
+def surviving(files: ResultFiles, result: Result, correction: str) -> tuple[Floats, tuple[str, ...]]:
+    """The estimate, or F, where a correction keeps it, and zero elsewhere; and the matrix's names."""
+    values, names = files.matrix("f" if result["Omnibus"] else "effect")
+    dropped = files.matrix(f"p{correction}")[0] > result["Settings"]["alpha"]
+    return np.where(dropped, 0, values), names
+
+
+def judge_contrast(result: Result, output_dir: Path) -> Verdict:
+    title, settings = contrast_title(result), result["Settings"]
+    try:
+        files = outputs_of(result, output_dir)
+        counts, df = survivor_counts(files), median_df(files)
+        leading = {things: next(iter(found)) for things, (_, found) in counts.items()}
+        kept, names = surviving(files, result, leading["edges"])
+        sentences = [where_they_lie(kept, Nodes.read(output_dir, result["Atlas"], names))]
+        if files.networks and not is_mean(result):
+            sentences.append(
+                _which_networks(*surviving(files.networks, result, leading["pairs of networks"]))
+            )
+    except Exception as error:
+        return Verdict(anchor(result), title, "Damaged", "bad", [problem(result["Prefix"], error)])
+    groups = "; ".join(
+        f"{name}: {', '.join(f'{count:,} {level}' for level, count in levels.items())}"
+        for name, levels in result["Levels"].items()
+    )
+    figures = [(number(result["Subjects"]), f"subjects ({groups})" if groups else "subjects")]
+    figures += [
+        (
+            number(found[name]),
+            f"of {tested:,} {things} survive {correction_name(name)} at {settings['alpha']:g}",
+        )
+        for things, name in dict.fromkeys([*leading.items(), ("edges", settings["corrections"][0])])
+        for tested, found in [counts[things]]
+    ]
+    n_edges, *n_pairs = (counts[things][1][name] for things, name in leading.items())
+    label = ", ".join(
+        [
+            counted(n_edges, "edge") if n_edges else "No edges",
+            *(counted(n, "network pair") for n in n_pairs if n),
+        ]
+    )
+    blocks = [Text(" ".join(filter(None, sentences)))] if any(sentences) else []
+    blocks += [Text(sentence, "care") for sentence in result["Confounds"]]
+    reasons = [
+        f"{analysis_title(result)}. Model: {result['Model'] or 'the mean alone'}; {_inference(result, df)}."
+    ]
+    notes = ["It is from an earlier command, whose results still hold."] if result.get("Earlier") else []
+    tone: Tone = "good" if n_edges or any(n_pairs) else "plain"
+    return Verdict(anchor(result), title, label, tone, blocks, figures, reasons, notes)
+
+
+def _inference(result: Result, df: float) -> str:
+    words = [f"{result['Settings']['group_variance']} variance", f"{df:,.1f} degrees of freedom"]
+    if result["Rows"] > result["Subjects"]:
+        words.append(counted(result["Rows"], "session"))
+    if result["Clusters"] < result["Subjects"]:
+        words.append(f"{counted(result['Clusters'], 'cluster')} by {result['Settings']['cluster']}")
+    return ", ".join(words)
+
+
+def _which_networks(kept: Floats, names: tuple[str, ...]) -> str:
+    pairs = [
+        f"within {names[first]}" if first == second else f"{names[first]} with {names[second]}"
+        for first, second in np.argwhere(np.triu(np.nan_to_num(kept)))
+    ]
+    return (
+        f"Of the networks, {listed(pairs, 4)} {'survives' if len(pairs) == 1 else 'survive'}."
+        if pairs
+        else ""
+    )

@@ -1,0 +1,47 @@
+"""Average edges within each pair of networks, and within each network."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from edgewise.stats.arrays import Floats, Ints
+
+
+def network_means(
+    read: Callable[[slice], tuple[Floats, Floats]], n_rows: int, network: Ints, block: int
+) -> tuple[Floats, Floats]:
+    """Each row's mean effect and its variance, as rows x the upper triangle of networks with its diagonal.
+
+    `read` gives the effects and variances of a slice of the edges, and `network` each region's, from 0; it is
+    negative outside all. A missing edge counts as far from its mean over the rows as the row's other edges of
+    that pair are from theirs: else poor coverage of a strong edge would pass for weak connectivity. The
+    variance is that of independent edges, a lower bound which serves only to weight the rows.
+    """
+    pair = _pairs(network)
+    n_pairs = (network.max() + 1) * (network.max() + 2) // 2
+    deviations, variances, counts = np.zeros((3, n_rows, n_pairs))
+    means, edges = np.zeros((2, n_pairs))
+    for start in range(0, len(pair), block):
+        own = pair[start : start + block]
+        y, v = (np.asarray(values, dtype=float) for values in read(slice(start, start + len(own))))
+        present = np.isfinite(y) & np.isfinite(v)
+        at = np.flatnonzero((own >= 0) & present.any(axis=0))
+        sums = csr_array((np.ones(len(at)), (at, own[at])), shape=(len(own), n_pairs))
+        mean = np.where(present, y, 0).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+        deviations += np.where(present, y - mean, 0) @ sums
+        variances += np.where(present, v, 0) @ sums
+        counts += present.astype(float) @ sums
+        means += mean @ sums
+        edges += sums.sum(axis=0)
+    counts[counts == 0] = np.nan
+    return means / np.maximum(edges, 1) + deviations / counts, variances / counts**2
+
+
+def _pairs(network: Ints) -> Ints:
+    """Each edge's pair of networks, or -1."""
+    upper = np.triu_indices(network.max() + 1)
+    place = np.full((network.max() + 2,) * 2, -1)
+    place[upper] = place[upper[::-1]] = np.arange(len(upper[0]))
+    first, second = np.triu_indices(len(network), 1)
+    return place[network[first], network[second]]
