@@ -10,7 +10,8 @@ from tests.study import NAMES, Study, simulated_run, write_run
 EVERYTHING = (
     "--seeds a1 --write-bold despiked denoised --task-glm --task-contrasts face-house "
     "--window-mode df --window-df-maps --graph-thresholds statistical cost-efficient 0.425 --graph-curves "
-    "--methods calibrated xdf --corrections fdrby maxt --scale-connectomes --write-graph"
+    "--methods calibrated xdf --corrections fdrby maxt --scale-connectomes --write-graph "
+    "--measures partial"
 )
 
 

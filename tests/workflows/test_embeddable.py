@@ -58,6 +58,8 @@ def test_in_a_foreign_graph_under_multiproc_it_writes_the_commands_files(tmp_pat
         theirs = one(tmp_path / "out", path.name)
         if path.suffix == ".json":
             own, wanted = (json.loads(file.read_text()) for file in (path, theirs))
+            assert not own.pop("Advice", None)  # It names flags of the command.
+            wanted.pop("Advice", None)
             assert own.pop("Settings", {}).items() <= wanted.pop("Settings", {}).items()
             assert own | {"Sources": len(own.get("Sources", ()))} == wanted | {
                 "Sources": len(wanted.get("Sources", ()))

@@ -1,13 +1,15 @@
 """`--dry-run`: what would be analysed, without reading an image or writing a file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from edgewise.errors import EdgewiseError, TooLittleDataError
 from edgewise.io.derivatives.publish import finished
 from edgewise.io.images.nifti import open_nifti
 from edgewise.planning.run.job import Job
 from edgewise.planning.run.job_list import join_jobs
-from edgewise.planning.run.plan import budget_without_image, plan_run
+from edgewise.planning.run.outlook import HIGH_DETECTABLE_R, Outlook
+from edgewise.planning.run.plan import Plan, budget_without_image, plan_run
+from edgewise.stats.edges.partial import most_regions
 
 
 def dry_run(jobs: Sequence[Job]) -> int:
@@ -44,8 +46,27 @@ def _foretell(job: Job) -> float | None:
         return None
     fate = "already done" if finished(job.status(), settings.output_dir) else "would run"
     atlases = ", ".join(f"{atlas.label} ({len(atlas.names)} regions)" for atlas in job.atlases)
-    print(f"{job.source}: {fate}, with {atlases}", plan.denoiser.budget, *plan.notes, sep="\n    ")
+    lines = plan.denoiser.budget, *_outlook(job, plan), *plan.notes
+    print(f"{job.source}: {fate}, with {atlases}", *lines, sep="\n    ")
     return plan.denoiser.budget.remaining
+
+
+def _outlook(job: Job, plan: Plan) -> Iterator[str]:
+    """The budget stands in for the effective frames, which only the image can give."""
+    outlook = Outlook.of(job.settings, job.atlases[0], job.denoised_by)
+    budget, n_regions = plan.denoiser.budget, len(job.atlases[0].names)
+    edf = budget.remaining + 1
+    weakest = outlook.detectable(edf, n_regions)
+    yield (
+        f"detectable_r: about {weakest:.2f}, for 80% power after {outlook.correction} over the "
+        f"edges of {outlook.atlas}; {outlook.detectable(edf, 2):.2f} uncorrected"
+    )
+    if weakest > HIGH_DETECTABLE_R:
+        yield "Few edges can survive."
+        yield from (f"  {sentence}" for sentence in outlook.advice(edf, n_regions, budget, plan.tr))
+    for atlas in job.atlases if "partial" in job.settings.methods.measures else ():
+        if len(atlas.names) > (most := most_regions(budget.remaining)):
+            yield f"{atlas.label} has too many regions for partial correlation: at most {most} would fit."
 
 
 def _from_tables(job: Job) -> list[str]:

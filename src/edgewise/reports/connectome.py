@@ -47,11 +47,11 @@ def where_they_lie(thresholded: Floats, nodes: Nodes) -> str:
 
 @guarded("the matrices")
 def matrix_pair(
-    title: str, panels: dict[str, Floats], nodes: Nodes, unit: str, look_for: str
+    title: str, panels: dict[str, Floats], nodes: Nodes, unit: str, look_for: str, detail: str | None = None
 ) -> Iterator[Block]:
     """Signed matrices on the scale of the first."""
     drawing = matrices(list(panels.items()), nodes.ordering, signed_scale(next(iter(panels.values()))), unit)
-    yield Figure(title, drawing, look_for, matrix_detail(nodes))
+    yield Figure(title, drawing, look_for, detail or matrix_detail(nodes))
 
 
 @guarded("the glass brain")

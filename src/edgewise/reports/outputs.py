@@ -11,6 +11,7 @@ import pandas as pd
 
 from edgewise.io.derivatives.names import (
     ANY,
+    OTHER_MEASURES,
     labels_in,
     named,
     node_table,
@@ -105,6 +106,7 @@ def methods_in(tails: Iterable[str], atlases: Iterable[str], asked: Sequence[str
     """The methods with results: those `asked` for last, and then any that an earlier job left."""
     tails, pattern = list(tails), relmat("thresholded", ANY)
     found = {method for atlas in atlases for method in labels_in(tails, of_atlas(atlas, pattern))}
+    found -= OTHER_MEASURES
     return [*(name for name in asked if name in found), *sorted(found.difference(asked))]
 
 

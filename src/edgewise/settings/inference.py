@@ -28,6 +28,16 @@ class Methods:
         metavar="METHOD",
         shapes=Shapes.FILES,
     )
+    measures: tuple[str, ...] = option(
+        ("pearson",),
+        "What an edge's value is. Pearson's correlation is always written. partial adds partial "
+        "correlations, with the calibrated test: between the networks, and between the regions if the run "
+        "has 10 more degrees of freedom than regions.",
+        many=True,
+        choices=("pearson", "partial"),
+        metavar="MEASURE",
+        shapes=Shapes.FILES,
+    )
     xdf_regularisation: str = option(
         "adaptive",
         "How xdf limits its lags: adaptive truncation, truncation or a taper at --xdf-lags, or not at all.",

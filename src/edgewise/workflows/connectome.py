@@ -12,10 +12,12 @@ from edgewise.interfaces.run.graphs import ThresholdGraphs
 from edgewise.interfaces.run.measures import measures_of
 from edgewise.interfaces.run.measures.measure import Measure
 from edgewise.interfaces.run.multiplicity import Correction
+from edgewise.interfaces.run.quality import Quality
 from edgewise.interfaces.run.series_tables import SeriesTables
 from edgewise.io.atlases.choice import AtlasChoice
 from edgewise.io.derivatives.names import within
 from edgewise.io.derivatives.stage import Provenance
+from edgewise.planning.run.outlook import Outlook
 from edgewise.settings import Settings
 from edgewise.workflows.wiring import add_step
 
@@ -103,6 +105,15 @@ def add_measure(
                 graphs=settings.graphs,
             )
     return matrices
+
+
+def add_quality(
+    workflow: Workflow, prefix: str, provenance: Provenance, outlook: Outlook, **inputs: Any
+) -> Node:
+    """Add the QC tables. They reuse the calibrated test of the atlas with this `prefix`, if there is one."""
+    test = workflow.get_node(f"{prefix}_pearson_calibrated_connectivity")
+    shaped = provenance.shaped_by({"alpha": outlook.alpha})
+    return add_step(workflow, "quality", Quality, shaped, test=test, outlook=outlook, **inputs)
 
 
 def add_dynamics(

@@ -7,15 +7,15 @@ from nipype import IdentityInterface, Node, Workflow
 
 from edgewise.interfaces.run.given_files import ATLAS_STEM, RUN_STEM, GivenRun, NamedFiles, NamedFilesOutputs
 from edgewise.interfaces.run.measures import Pearson
-from edgewise.interfaces.run.quality import Quality
 from edgewise.interfaces.run.series_tables import SeriesTables
 from edgewise.interfaces.step import StepOutputs
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.planning.run.memory import LIBRARIES_MB, VOXEL_COPIES, matrices_mb
+from edgewise.planning.run.outlook import Outlook
 from edgewise.settings import SECTIONS, Settings
 from edgewise.settings.option import Option, options_of
 from edgewise.workflows.cleaning import add_despiking, add_plan, add_region_series
-from edgewise.workflows.connectome import add_measure
+from edgewise.workflows.connectome import add_measure, add_quality
 from edgewise.workflows.wiring import Output, SizedWorkflow, add_step
 
 INPUTS = ("bold_file", "mask_file", "confounds_file", "atlas", "repetition_time")
@@ -101,7 +101,8 @@ def init_connectome_wf(
     cleaned = add_region_series(workflow, "regions", given, voxels, plan, of_atlas, settings)
     series = add_step(workflow, "regions_tables", SeriesTables, of_atlas, series=cleaned)
     matrices = add_measure(workflow, "regions", Pearson(), series, [plan], of_atlas, settings, omp_nthreads)
-    quality = add_step(workflow, "quality", Quality, of_run, plans=[plan], series=cleaned, voxels=voxels)
+    outlook = Outlook.of(settings, None)
+    quality = add_quality(workflow, "regions", of_run, outlook, plans=[plan], series=cleaned, voxels=voxels)
     extraction = workflow.get_node("regions_extraction")
     staging = (plan, voxels, extraction, series, *matrices, quality)
     named = add_step(

@@ -10,7 +10,6 @@ from edgewise.interfaces.run.maps.seed_maps import SeedMaps
 from edgewise.interfaces.run.maps.series_images import SeriesImages
 from edgewise.interfaces.run.maps.task_glm import TaskMaps
 from edgewise.interfaces.run.pconn import Pconn
-from edgewise.interfaces.run.quality import Quality
 from edgewise.interfaces.run.region_series import Join, TakeSeries
 from edgewise.interfaces.run.scale_connectomes import ScaleConnectomes
 from edgewise.interfaces.step import hand_over
@@ -20,8 +19,15 @@ from edgewise.io.derivatives.names import REGION_SERIES, REGIONS_QC, named, of_a
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.io.images.read_ahead import Reading
 from edgewise.planning.run.job import Job
+from edgewise.planning.run.outlook import Outlook
 from edgewise.workflows.cleaning import add_despiking, add_plan, add_region_series
-from edgewise.workflows.connectome import add_connectomes, add_dynamics, atlas_provenance, node_prefix
+from edgewise.workflows.connectome import (
+    add_connectomes,
+    add_dynamics,
+    add_quality,
+    atlas_provenance,
+    node_prefix,
+)
 from edgewise.workflows.wiring import Output, add_step
 
 
@@ -57,7 +63,7 @@ def init_run_wf(job: Job, folder: Path, n_threads: int = 1, reading: Reading | N
                 methods=settings.methods,
                 multiplicity=settings.multiplicity,
             )
-    add_step(workflow, "quality", Quality, provenance, plans=[plan], series=cleaned[0], voxels=voxels)
+    _add_quality(workflow, job, plans=[plan], series=cleaned[0], voxels=voxels)
     _add_maps(workflow, job, {"plan": plan, "voxels": voxels}, folder, n_threads)
     return workflow
 
@@ -128,7 +134,12 @@ def _add_region_results(
         own = atlas_provenance(provenance, atlas, settings)
         add_connectomes(workflow, series, plans, atlas, own, settings, n_threads)
         add_dynamics(workflow, series, atlas, own, settings, n_threads)
-    add_step(workflow, "quality", Quality, provenance, plans=plans, series=cleaned[0])
+    _add_quality(workflow, job, plans=plans, series=cleaned[0])
+
+
+def _add_quality(workflow: Workflow, job: Job, **inputs: Any) -> None:
+    outlook = Outlook.of(job.settings, job.atlases[0], job.denoised_by)
+    add_quality(workflow, node_prefix(job.atlases[0]), _provenance(job), outlook, **inputs)
 
 
 def _add_maps(workflow: Workflow, job: Job, data: dict[str, Any], folder: Path, n_threads: int) -> None:

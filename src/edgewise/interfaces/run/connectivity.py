@@ -9,6 +9,7 @@ from edgewise.interfaces.run.models import RegionSeries
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings.inference import Methods
+from edgewise.stats.edges.correlation import CorrelationTest
 from edgewise.stats.wavelets.df import df_in_use
 
 
@@ -64,6 +65,9 @@ class Connectivity(Step):
             return None
         measure, method = self.inputs.measure, self.inputs.method
         test = measure.test(series, method, **method_arguments(series, self.inputs))
+        facts: dict[str, Any] = {"Method": method}
+        if method == "calibrated" and isinstance(test, CorrelationTest):
+            facts["Volatility"] = test.volatility
         for name, words in measure.statistics.items():
-            stage.matrix(measure.tail(name, method), getattr(test, name), series.names, *words, Method=method)
+            stage.matrix(measure.tail(name, method), getattr(test, name), series.names, *words, **facts)
         return test

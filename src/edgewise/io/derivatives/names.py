@@ -168,6 +168,10 @@ REGION_SERIES = build("timeseries", ".tsv", stat="mean")
 REGIONS_QC = build("qc", ".tsv", desc="regions")
 COVERAGE = build("bold", ".tsv", stat="coverage")
 FISHER_Z = relmat("fisherz")
+PARTIAL_R = "partialcorrelation"
+# Labels of `desc` that stand where a method's name does, in the files of other connectomes than Pearson's.
+NETWORKS, PARTIAL, NETWORKS_PARTIAL = "networks", "partial", "networkspartial"
+OTHER_MEASURES = frozenset({NETWORKS, PARTIAL, NETWORKS_PARTIAL})
 DYNAMIC_SERIES = build("timeseries", desc=DYNAMIC)
 DYNAMIC_TESTS = build("timeseries", desc="dynamictests")
 DYNAMIC_WINDOWS = build("timeseries", ".tsv", desc="dynamicwindows")

@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from edgewise.io.derivatives.names import (
     ANY,
     ANY_NUMBER,
+    NETWORKS,
+    NETWORKS_PARTIAL,
+    PARTIAL,
     graph_curves,
     graph_summary,
     of_atlas,
@@ -78,6 +81,8 @@ def edges(recipe: Recipe, cite: Citations) -> Iterator[str]:
         yield f"The {method} test {cite.fill(TESTS.get(method, 'was used.'))}"
         if method == "xdf":
             yield from _xdf(recipe)
+        elif method == "calibrated":
+            yield from _volatility(recipe)
         elif method == "roy":
             yield f"Its Bartlett window spanned {recipe['roy_window']:g}√N lags, for N frames."
     lagged = [name for name in recipe.methods if name in _LAGGED]
@@ -86,6 +91,7 @@ def edges(recipe: Recipe, cite: Citations) -> Iterator[str]:
             f"For {listed(lagged)}, lags followed the frames' true times across censored gaps, which the "
             "papers do not treat."
         )
+    yield from _further_measures(recipe, cite)
     names = recipe["corrections"]
     yield f"Within each connectome, p-values were adjusted by {corrections(names, cite)}."
     which = "the first of these" if len(names) > 1 else "the adjusted p-value"
@@ -124,6 +130,33 @@ def graphs(recipe: Recipe, cite: Citations) -> Iterator[str]:
     yield f"Nodes were described by {listed(measures)} {cite('rubinov2010')}."
     if recipe["graph_curves"]:
         yield "These measures were also followed against density and against the adjusted p-value."
+
+
+def _volatility(recipe: Recipe) -> Iterator[str]:
+    sidecars = recipe.sidecars(lambda atlas: of_atlas(atlas, relmat("p", "calibrated")))
+    if any("Volatility" in sidecar for sidecar in sidecars):  # Earlier versions had no such factor.
+        yield (
+            "Its degrees of freedom were divided by a factor of at least 1, estimated in each run from the "
+            "regions' joint fourth moments, to allow for swings of variance that they shared."
+        )
+
+
+def _further_measures(recipe: Recipe, cite: Citations) -> Iterator[str]:
+    networks, partial, both = (
+        recipe.labels(of_atlas(ANY, relmat("p", desc))) for desc in (NETWORKS, PARTIAL, NETWORKS_PARTIAL)
+    )
+    if networks:
+        yield (
+            f"The networks of {listed(networks)}, each the mean of its regions' standardised series, "
+            "formed a connectome of their own, with edgewise's calibrated test."
+        )
+    sets = [f"the {nodes} of {listed(of)}" for nodes, of in (("regions", partial), ("networks", both)) if of]
+    if sets:
+        yield (
+            f"Partial correlations {cite('marrelec2006')} between {' and between '.join(sets)} were computed "
+            "without shrinkage, in runs with at least 10 more degrees of freedom than nodes, and given the "
+            "calibrated test with the other nodes as further confounds."
+        )
 
 
 def _xdf(recipe: Recipe) -> Iterator[str]:

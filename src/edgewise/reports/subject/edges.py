@@ -8,6 +8,7 @@ import numpy as np
 from edgewise.io.derivatives.names import (
     ANY_NUMBER,
     COVERAGE,
+    PARTIAL,
     SUMMARY_QC,
     graph_summary,
     labels_in,
@@ -54,7 +55,7 @@ def connectome(status: RunStatus, output_dir: Path, atlas: str, outline: Volume 
         if method != "naive":
             yield from _against_naive(run, files, r, method)
     yield from _tests(files, methods, settings["corrections"])
-    yield from _graphs(files, methods)
+    yield from _graphs(files, [*methods, PARTIAL])
     yield from _scales(files, status)
 
 
@@ -116,8 +117,9 @@ def _graphs(files: Outputs, methods: list[str]) -> Iterator[Block]:
             detail = (
                 "Means over regions. Max density is the densest graph in which every edge is significant."
             )
+            of = "of partial correlations" if method == PARTIAL else f"with the {method} test"
             headings = ["Measure", *(f"Threshold: {name}" for name in table.index)]
-            yield Table(f"Graph measures, with the {method} test", headings, rows, detail, folded=True)
+            yield Table(f"Graph measures, {of}", headings, rows, detail, folded=True)
 
 
 @guarded("the connectomes of wavelet scales")

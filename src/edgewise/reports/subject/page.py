@@ -15,6 +15,7 @@ from edgewise.reports.page import write_page
 from edgewise.reports.subject.dynamics import dynamics
 from edgewise.reports.subject.edges import connectome
 from edgewise.reports.subject.maps import seed_maps, task_maps
+from edgewise.reports.subject.measures import further_connectomes
 from edgewise.reports.subject.quality import df_maps, over_time
 from edgewise.reports.subject.verdict import judge, overview, title_of
 
@@ -59,7 +60,10 @@ def _chapter(status: RunStatus, others: Sequence[RunStatus], output_dir: Path) -
         quality.append(problem("the brain's outline", error))
     sections = [Section("Data quality", quality)]
     for atlas in connectomes_in(status):
-        sections.append(Section(f"Connectome: {atlas}", connectome(status, output_dir, atlas, outline)))
+        blocks = connectome(status, output_dir, atlas, outline) + further_connectomes(
+            status, output_dir, atlas
+        )
+        sections.append(Section(f"Connectome: {atlas}", blocks))
         sections.append(Section(f"Dynamics: {atlas}", dynamics(status, run.of_atlas(atlas))))
     sections += [
         Section("Seed maps", seed_maps(status, run)),

@@ -1,11 +1,13 @@
 """Whether a run can be used, and on how much data it rests."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from edgewise.io.derivatives.names import SUMMARY_QC, of_atlas, relmat
 from edgewise.io.derivatives.status import RunStatus
-from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Tone, Verdict, problem
+from edgewise.planning.run.outlook import FEW_SURVIVE
+from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, Tone, Verdict, problem
 from edgewise.reports.figures.bars import budget_bar
 from edgewise.reports.outputs import Outputs, connectomes_in
 from edgewise.reports.wording import cell, correction_name, listed, number, run_title
@@ -14,6 +16,7 @@ from edgewise.reports.wording import cell, correction_name, listed, number, run_
 HIGH_MEAN_FD = 0.5
 HIGH_CENSORED_SHARE = 1 / 3
 LOW_DOF = 30
+HIGH_VOLATILITY = 1.2
 
 _HEADINGS = ("Observations left", "Edges that survive", "Mean motion", "Frames censored")
 _NOT_DONE: dict[str, tuple[str, Tone, str]] = {
@@ -115,6 +118,7 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
         ),
     ]
     blocks: list[Block] = [
+        *_outlook(summary, run.sidecar(SUMMARY_QC).get("Advice", ()), level, first),
         Figure(
             "Where the observations went",
             budget_bar(summary),
@@ -122,7 +126,7 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
             "find.",
             "Filtered frames repeat their neighbours, so a censored frame can cost less than one "
             "observation.",
-        )
+        ),
     ]
     if len(found) > 1:
         rows: list[Row] = [
@@ -137,3 +141,23 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
     label = "Use with care" if reasons else "Usable"
     tone: Tone = "care" if reasons else "good"
     return Verdict(status.source, title_of(status), label, tone, blocks, figures, reasons, notes)
+
+
+def _outlook(
+    summary: Mapping[str, float], advice: Sequence[str], level: str, found: Mapping[str, Any]
+) -> Iterator[Block]:
+    if math.isnan(summary.get("detectable_r", math.nan)):  # Earlier versions did not record it.
+        return
+    swings = (
+        f" The regions grow noisy together (κ = {summary['volatility']:.2f}), which the calibrated test "
+        "allows for at a cost in power."
+    )
+    yield Text(
+        f"Detectable r: this run finds a true correlation of {summary['detectable_r']:.2f} four times in "
+        f"five after {level}, even as the only true edge; without correction, "
+        f"{summary['detectable_r_uncorrected']:.2f}. An edge that does not survive may still be real."
+        + swings
+        * (summary["volatility"] > HIGH_VOLATILITY)
+    )
+    if advice and found["EdgesSignificant"] < FEW_SURVIVE * found["EdgesTested"]:
+        yield Text(" ".join(["Few edges survive.", *advice]), "care")

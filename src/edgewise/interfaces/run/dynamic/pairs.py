@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from edgewise.interfaces.run.models import RegionSeries
-from edgewise.io.atlases.model import UNASSIGNED
+from edgewise.interfaces.run.network_means import network_columns, node_means
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.listing import some
 from edgewise.io.tables.pairs import NameIndex, read_pairs
-from edgewise.stats.arrays import Floats, Ints, standardise, varies
+from edgewise.stats.arrays import Floats, Ints
 
 MAX_REGIONS_BY_DEFAULT = 50
 
@@ -45,10 +45,7 @@ def choose_pairs(
 ) -> Followed | None:
     """What `--dynamic` or `--dynamic-pairs` asks of this atlas; None, with a note, where that is nothing."""
     by_region = {name: [column] for column, name in enumerate(regions.names)}
-    by_network: dict[str, list[int]] = {}
-    for column, network in enumerate(regions.networks or ()):
-        if network != UNASSIGNED:
-            by_network.setdefault(network, []).append(column)
+    by_network = network_columns(regions)
     if pairs_file:
         return _listed(regions, by_network | by_region, pairs_file, stage)
     if dynamic == "networks" and len(by_network) > 1:
@@ -89,11 +86,6 @@ def _listed(regions: RegionSeries, nodes: dict[str, list[int]], path: str, stage
 def _followed(
     regions: RegionSeries, level: str, nodes: dict[str, list[int]], pairs: Ints | None = None
 ) -> Followed:
-    usable = varies(regions.cleaned)
-    members = np.zeros((len(nodes), len(usable)))
-    for row, columns in enumerate(nodes.values()):
-        members[row, columns] = usable[columns] / max(usable[columns].sum(), 1)
-    # Standardised first, so that a noisy region does not speak for its network.
-    series = standardise(regions.cleaned[:, usable]) @ members[:, usable].T
+    series, members = node_means(regions, nodes)
     pairs = np.column_stack(np.triu_indices(len(nodes), 1)) if pairs is None else pairs
     return Followed(level, tuple(nodes), sparse.csr_array(members), series, pairs)

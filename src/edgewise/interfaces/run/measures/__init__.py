@@ -1,11 +1,16 @@
 """What an edge's value is: one module a measure, listed here."""
 
 from edgewise.interfaces.run.measures.measure import Measure
+from edgewise.interfaces.run.measures.networks import Networks
+from edgewise.interfaces.run.measures.partial import NetworksPartial, Partial
 from edgewise.interfaces.run.measures.pearson import Pearson
 from edgewise.settings import Settings
 
 KINDS: list[type[Measure]] = [
     Pearson,
+    Networks,
+    Partial,
+    NetworksPartial,
 ]
 
 

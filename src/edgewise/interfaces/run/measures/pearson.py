@@ -1,7 +1,7 @@
 """Pearson's correlation between an atlas's regions, which every run gets."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from edgewise.interfaces.run.measures.measure import Measure
 from edgewise.interfaces.run.models import RegionSeries
@@ -14,7 +14,7 @@ from edgewise.stats.multiplicity.maxt import maxt_test
 
 @dataclass(frozen=True)
 class Pearson(Measure):
-    thresholded = "Pearson correlation", "Pearson's r"
+    thresholded: ClassVar[tuple[str, str] | None] = "Pearson correlation", "Pearson's r"
     has_graphs = True
 
     @classmethod
