@@ -9,3 +9,5 @@ from edgewise import _moved
 
 _moved.install()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+# `from edgewise import *` should not load matplotlib.
+__all__ = [name for name in __all__ if name not in ("errors", "plotting")]

@@ -1,3 +1,5 @@
+from . import errors as errors
+from . import plotting as plotting
 from ._version import __version__ as __version__
 from .io.derivatives.dynamic_files import read_dynamic as read_dynamic
 from .io.derivatives.readers import read_matrix as read_matrix
