@@ -19,26 +19,39 @@ def simulate_series(
 
     Parameters
     ----------
-    n_frames : the length of each series.
-    autocorrelation : lags x series, starting with 1 at lag 0, and zero after the last lag given.
-        A single vector serves every series.
-    correlation : series x series, at lag 0. Independent series by default.
-    rng : a seed or generator.
-    n_draws : draw this many independent sets at once.
+    n_frames : int
+        The length of each series.
+    autocorrelation : array_like
+        Lags x series, starting with 1 at lag 0, and zero after the last lag given. A single vector serves
+        every series.
+    correlation : array_like, optional
+        Series x series, at lag 0. Independent series by default.
+    rng : int or numpy.random.Generator, optional
+        The seed. Without one, each call gives another draw.
+    n_draws : int, optional
+        Draw this many independent sets at once.
 
     Returns
     -------
-    frames x series, or `n_draws` x frames x series.
+    ndarray
+        Frames x series, or `n_draws` x frames x series.
 
     Raises
     ------
-    ValueError : where no series has the autocorrelation, or the spectra differ too much to correlate.
+    ValueError
+        Where no series has the autocorrelation, or the spectra differ too much to correlate.
 
     Notes
     -----
     White noise with correlation C is given the spectra f_i by zero-phase filters, in a circulant embedding
     long enough to be exact. That leaves the correlation C_ij mean(sqrt(f_i f_j)), so C is `correlation`
     divided by this overlap of the spectra. No two stationary series can correlate more than their overlap.
+
+    Examples
+    --------
+    >>> x = simulate_series(5000, [1, 0.4], [[1, 0.5], [0.5, 1]], rng=0)
+    >>> np.corrcoef(x.T)[0, 1].round(1).item()
+    0.5
     """
     if n_frames < 1:
         raise ValueError(f"`n_frames` must be positive, not {n_frames}.")
@@ -76,7 +89,34 @@ def simulate_ar(
     rng: Seed = None,
     n_draws: int | None = None,
 ) -> Floats:
-    """`simulate_series` for AR(1) series. `phi` is one coefficient for all `n_series`, or one a series."""
+    """Draw AR(1) series, as `simulate_series` does.
+
+    Parameters
+    ----------
+    n_frames : int
+        The length of each series.
+    phi : array_like
+        The correlation of neighbouring frames: one for all series, or one a series.
+    n_series : int, optional
+        How many series, where neither `phi` nor `correlation` tells.
+    correlation : array_like, optional
+        Series x series, at lag 0. Independent series by default.
+    rng : int or numpy.random.Generator, optional
+        The seed. Without one, each call gives another draw.
+    n_draws : int, optional
+        Draw this many independent sets at once.
+
+    Returns
+    -------
+    ndarray
+        Frames x series, or `n_draws` x frames x series.
+
+    Examples
+    --------
+    >>> x = simulate_ar(5000, 0.6, 1, rng=0)[:, 0]
+    >>> np.corrcoef(x[1:], x[:-1])[0, 1].round(1).item()
+    0.6
+    """
     coefficients = np.asarray(phi) if n_series is None else np.broadcast_to(phi, n_series)
     return simulate_series(n_frames, ar_autocorrelation(coefficients), correlation, rng, n_draws=n_draws)
 

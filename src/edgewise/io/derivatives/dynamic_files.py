@@ -80,14 +80,18 @@ def read_dynamic(path: Path | str, pairs: Sequence[tuple[str, str]] | None = Non
 
     Parameters
     ----------
-    path : the .tsv or .h5 file.
-    pairs : the pairs wanted, by their nodes' names, either way round. Only their part of an HDF5 file is
-        read. All by default, which for 400 regions is 20 million rows.
+    path : path
+        The .tsv or .h5 file.
+    pairs : sequence, optional
+        The pairs wanted, by their nodes' names, either way round. Only their part of an HDF5 file is read.
+        All by default, which for 400 regions is 20 million rows.
 
     Returns
     -------
-    A row for each pair and window, in the file's order: `node1`, `node2`, `window` (from 0), `time` (the
-    window's centre, in seconds), then the file's values, such as `r`, `lower` and `upper`. NaN where missing.
+    pandas.DataFrame
+        A row for each pair and window, in the file's order: `node1`, `node2`, `window` (from 0), `time` (the
+        window's centre, in seconds), then the file's values, such as `r`, `lower` and `upper`.
+        NaN where missing.
 
     Examples
     --------

@@ -17,7 +17,24 @@ _REMEDY = "Run the level that wrote it again."
 
 
 def read_matrix(path: str | Path) -> tuple[Floats, tuple[str, ...]]:
-    """Read a `relmat` TSV: its regions x regions values, with NaN for `n/a`, and the regions' names."""
+    """Read a matrix that the command wrote.
+
+    Parameters
+    ----------
+    path : path
+        The `relmat` file.
+
+    Returns
+    -------
+    values : ndarray
+        Regions x regions, with NaN for `n/a`.
+    names : tuple of str
+        The regions' names.
+
+    Examples
+    --------
+    >>> r, names = read_matrix("sub-01_atlas-A_stat-pearsoncorrelation_relmat.tsv")  # doctest: +SKIP
+    """
     with _explained(Path(path)), Path(path).open(encoding="utf-8-sig", newline="") as file:
         names = tuple(map(as_named, next(csv.reader(file, delimiter="\t"), [""])[1:]))
         text = file.read()

@@ -48,9 +48,12 @@ class Denoiser:
 
     Attributes
     ----------
-    matrix : A, kept frames x kept frames.
-    timeline : which input frames are kept.
-    budget : the degrees of freedom left, and where the rest went.
+    matrix : ndarray
+        A, kept frames x kept frames.
+    timeline : Timeline
+        Which input frames are kept.
+    budget : Budget
+        The degrees of freedom left, and where the rest went.
     """
 
     matrix: Floats
@@ -103,21 +106,43 @@ def build_denoiser(
 
     Parameters
     ----------
-    n_frames : the number of input frames.
-    confounds : input frames x regressors. Constant and collinear columns cost nothing.
-    censored : one flag an input frame.
-    dummy_scans : frames to drop at the start.
-    band : a temporal filter, such as `butterworth` gives.
-    detrend : remove a linear trend before filtering.
-    interpolation : how censored frames are filled for the filter.
-    hold_ends : fill censored frames at either end with the nearest kept value, as XCP-D does.
-    noise_components, signal_components : input frames x components. Before all else both are fitted together
-        to the kept frames, and the fit of the noise alone is subtracted: non-aggressive denoising.
-    min_dof : the fewest degrees of freedom to accept. Lower it only for a run that will be joined to others.
+    n_frames : int
+        The number of input frames.
+    confounds : array_like, optional
+        Input frames x regressors. Constant and collinear columns cost nothing.
+    censored : array_like, optional
+        One flag an input frame.
+    dummy_scans : int
+        Frames to drop at the start.
+    band : callable, optional
+        A temporal filter, such as `butterworth` gives.
+    detrend : bool
+        Remove a linear trend before filtering.
+    interpolation : {"linear", "cubic"}
+        How censored frames are filled for the filter.
+    hold_ends : bool
+        Fill censored frames at either end with the nearest kept value, as XCP-D does.
+    noise_components, signal_components : array_like, optional
+        Input frames x components. Before all else both are fitted together to the kept frames, and the fit of
+        the noise alone is subtracted: non-aggressive denoising.
+    min_dof : float
+        The fewest degrees of freedom to accept. Lower it only for a run that will be joined to others.
+
+    Returns
+    -------
+    Denoiser
+        The operator, with its `apply` and its `budget` of degrees of freedom.
 
     Raises
     ------
-    TooLittleDataError : where fewer than `min_dof` degrees of freedom remain.
+    TooLittleDataError
+        Where fewer than `min_dof` degrees of freedom remain.
+
+    Examples
+    --------
+    >>> denoiser = build_denoiser(100, dummy_scans=5)
+    >>> denoiser.matrix.shape, round(denoiser.budget.remaining)
+    ((95, 95), 93)
     """
     timeline, matrix = filtering(n_frames, censored, dummy_scans, band, detrend, interpolation, hold_ends)
     matrix -= matrix.mean(axis=0)

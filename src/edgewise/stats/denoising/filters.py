@@ -21,8 +21,29 @@ def butterworth(
 ) -> Filter | None:
     """A zero-phase Butterworth filter, or None where both cut-offs are 0 or None.
 
-    Cut-offs are in Hz. Padding "odd" has scipy's and nilearn's short default length. "even" (a mirror) and
-    "constant" (XCP-D's) extend each end by the whole run: `padlen` is one less than the number of frames.
+    Parameters
+    ----------
+    tr : float
+        Seconds between frames.
+    high_pass, low_pass : float or None
+        Cut-offs in Hz; 0 or None leaves that side open.
+    order : int
+        The order of the filter, which runs forwards and then backwards.
+    padding : {"even", "constant", "odd"}
+        "even" (a mirror) and "constant" (XCP-D's) extend each end by the whole run: `padlen` is one less than
+        the number of frames. "odd" has the short default length of scipy and nilearn.
+
+    Returns
+    -------
+    callable or None
+        A filter of frames x series, to give to `build_denoiser` as its `band`.
+
+    Examples
+    --------
+    >>> band = butterworth(2.0, 0.01, 0.1)
+    >>> fast = np.cos(2 * np.pi * 0.2 * 2.0 * np.arange(201))[:, None]
+    >>> bool(abs(band(fast)).max() < 0.01)
+    True
     """
     _check(tr, high_pass or 0, low_pass or 0, order, padding)
     edges = [edge for edge in (high_pass, low_pass) if edge]

@@ -38,17 +38,26 @@ class DynamicConnectivity:
 
     Attributes
     ----------
-    pairs : K x 2, columns of the input.
-    time : each window's centre, in input frames from 0.
-    r : the smoothed sliding-window correlation.
-    lower, upper : the pointwise band.
-    simultaneous_lower, simultaneous_upper : the band that holds at all times at once. NaN unless `sieve`.
-    static_r : each pair's correlation over the whole run.
-    sd : the standard deviation over time of atanh(r). Noise alone makes it positive.
+    pairs : ndarray of int
+        K x 2, columns of the input.
+    time : ndarray
+        Each window's centre, in input frames from 0.
+    r : ndarray
+        The smoothed sliding-window correlation.
+    lower, upper : ndarray
+        The pointwise band.
+    simultaneous_lower, simultaneous_upper : ndarray
+        The band that holds at all times at once. NaN unless `sieve`.
+    static_r : ndarray
+        Each pair's correlation over the whole run.
+    sd : ndarray
+        The standard deviation over time of atanh(r). Noise alone makes it positive.
     nonzero_coverage, nonstatic_coverage : the share of windows whose pointwise band excludes 0, or
         `static_r`.
-    p_static : the p-value of constant connectivity, not yet adjusted across pairs. NaN unless `sieve`.
-    windows : each window's frames.
+    p_static : ndarray
+        The p-value of constant connectivity, not yet adjusted across pairs. NaN unless `sieve`.
+    windows : Windows
+        Each window's frames.
     """
 
     pairs: Ints
@@ -71,7 +80,7 @@ def dynamic_connectivity(
     window: int = 30,
     method: str = "sieve",
     n_boot: int = 1000,
-    rng: Seed = None,
+    rng: Seed = 0,
     *,
     pairs: ArrayLike | None = None,
     denoiser: Denoiser | None = None,
@@ -93,7 +102,7 @@ def dynamic_connectivity(
         The band. Only "sieve" holds on autocorrelated series; see Notes.
     n_boot : int
         Bootstrap replicates.
-    rng : int, Generator or None
+    rng : int or numpy.random.Generator
         The seed. With one seed, a pair's result does not depend on the other pairs or on `n_threads`.
     pairs : array_like, optional
         K x 2 columns to correlate. All pairs i < j by default.
@@ -115,6 +124,7 @@ def dynamic_connectivity(
     Returns
     -------
     DynamicConnectivity
+        Each pair's curve `r`, its bands, and `p_static`.
 
     Raises
     ------
@@ -130,6 +140,8 @@ def dynamic_connectivity(
         simultaneous    tanh(z ± c s),  c from the replicates' max over t of |z* - mean z*| / s
         p_static        the share of replicates whose variance over t of z* reaches that of z
 
+    Beyond the largest 1% of replicates, `p_static` follows a fitted tail.
+
     The bands are for the true correlation as the window and the Gaussian blur it.
 
     "mlpb" is the published bootstrap in blocks of 30 frames: `r` is the median of the replicates' curves, and
@@ -143,7 +155,7 @@ def dynamic_connectivity(
     Examples
     --------
     >>> x = np.random.default_rng(0).standard_normal((200, 3))
-    >>> dynamic_connectivity(x, rng=0).lower.shape
+    >>> dynamic_connectivity(x, n_boot=100).lower.shape
     (171, 3)
     """
     values, timeline = kept_frames(x, denoiser)

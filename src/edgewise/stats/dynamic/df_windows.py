@@ -23,11 +23,16 @@ class DfWindows:
 
     Attributes
     ----------
-    windows : each window's frames.
-    frame_weights : the share of a clean frame's df that each input frame keeps, for `dynamic_connectivity`.
-    mean_df : each window's df, averaged over the voxels.
-    df : windows x series, each by its own spectrum.
-    worth : the df that one kept coefficient of each scale is worth in `mean_df` and the maps.
+    windows : Windows
+        Each window's frames.
+    frame_weights : ndarray
+        The share of a clean frame's df that each input frame keeps, for `dynamic_connectivity`.
+    mean_df : ndarray
+        Each window's df, averaged over the voxels.
+    df : ndarray
+        Windows x series, each by its own spectrum.
+    worth : ndarray
+        The df that one kept coefficient of each scale is worth in `mean_df` and the maps.
     """
 
     windows: Windows
@@ -79,6 +84,7 @@ def df_windows(
     Returns
     -------
     DfWindows
+        The `windows`, and the `df` of each series in each.
 
     Notes
     -----
@@ -91,6 +97,14 @@ def df_windows(
     References
     ----------
     Patel and Bullmore (2016), NeuroImage 142, 14-26.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> x[100:110] = np.nan
+    >>> equalised = df_windows(x, None, 4, window=30)
+    >>> float(equalised.frame_weights[105]), equalised.df.shape[1]
+    (0.0, 4)
     """
     values, timeline = kept_frames(x, denoiser)
     usable = varies(values)

@@ -20,10 +20,14 @@ class WindowTest:
 
     Attributes
     ----------
-    pairs : K x 2, columns of the input.
-    r : the window's Pearson correlation, not smoothed.
-    df : the smaller df of the two series, over the window's κ.
-    p : two-sided, not adjusted; NaN where `df` is 3 or less.
+    pairs : ndarray of int
+        K x 2, columns of the input.
+    r : ndarray
+        The window's Pearson correlation, not smoothed.
+    df : ndarray
+        The smaller df of the two series, over the window's κ.
+    p : ndarray
+        Two-sided, not adjusted; NaN where `df` is 3 or less.
     """
 
     pairs: Ints
@@ -45,16 +49,36 @@ def window_test(
 
     Parameters
     ----------
-    x, denoiser : as they were given to `df_windows`.
-    equalised : what `df_windows` returned.
-    pairs : K x 2 columns to correlate. All pairs i < j by default.
-    which : the windows to test. All by default.
-    volatility : divide a window's df by its κ = mean(s²) / mean(s)², where s is the variance that all the
-        series share at each frame.
+    x : array_like
+        As it was given to `df_windows`.
+    equalised : DfWindows
+        What `df_windows` returned.
+    pairs : array_like, optional
+        K x 2 columns to correlate. All pairs i < j by default.
+    denoiser : Denoiser, optional
+        As it was given to `df_windows`.
+    which : slice
+        The windows to test. All by default.
+    volatility : bool
+        Divide a window's df by its κ = mean(s²) / mean(s)², where s is the variance that all the series share
+        at each frame.
+
+    Returns
+    -------
+    WindowTest
+        `r`, `df` and `p`, each windows x pairs.
 
     References
     ----------
     Patel and Bullmore (2016), NeuroImage 142, 14-26.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> x[100:110] = np.nan
+    >>> equalised = edgewise.df_windows(x, None, 4, window=30)
+    >>> window_test(x, equalised).p.shape[1]
+    6
     """
     values, timeline = kept_frames(x, denoiser)
     if (timeline.n_frames, values.shape[1]) != (len(equalised.frame_weights), equalised.df.shape[1]):

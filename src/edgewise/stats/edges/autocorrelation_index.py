@@ -15,13 +15,28 @@ def autocorrelation_index(
 
     Parameters
     ----------
-    x, denoiser : as for `correlation_test`. Lags follow the frames' true times across censored ones.
-    max_lag : the last lag summed; by default all. Sampling error adds about 1/N a lag, so that over all lags
-        white noise gives 1.5, not 1.
+    x : array_like
+        Frames x series. Lags follow the frames' true times across censored ones.
+    denoiser : Denoiser, optional
+        The operator that cleaned `x`, as for `correlation_test`.
+    max_lag : int, optional
+        The last lag summed; by default all. Sampling error adds about 1/N a lag, so that over all lags white
+        noise gives 1.5, not 1.
+
+    Returns
+    -------
+    ndarray
+        One value a series.
 
     References
     ----------
     Afyouni, Smith and Nichols (2019), NeuroImage 199, 609-625.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(5000, [0.0, 0.7], rng=0)
+    >>> autocorrelation_index(x, max_lag=20).round().tolist()
+    [1.0, 2.0]
     """
     if max_lag is not None and max_lag < 0:
         raise ValueError(f"`max_lag` must not be negative, but is {max_lag}.")

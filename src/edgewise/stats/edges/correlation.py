@@ -24,12 +24,18 @@ class CorrelationTest:
 
     Attributes
     ----------
-    r : Pearson's correlation.
-    fisher_z : atanh(r).
-    variance : the variance of `fisher_z`.
-    edf : the number of independent frames that would give the same test.
-    z, p : the signed normal statistic and its two-sided p-value.
-    volatility : κ, one number: the factor by which the null was widened for variance that the regions share.
+    r : ndarray
+        Pearson's correlation.
+    fisher_z : ndarray
+        atanh(r).
+    variance : ndarray
+        The variance of `fisher_z`.
+    edf : ndarray
+        The number of independent frames that would give the same test.
+    z, p : ndarray
+        The signed normal statistic and its two-sided p-value.
+    volatility : float
+        κ, one number: the factor by which the null was widened for variance that the regions share.
     """
 
     r: Floats

@@ -24,12 +24,17 @@ class SeedMap:
 
     Attributes
     ----------
-    r : Pearson's correlation.
-    variance : the variance of Fisher's z.
-    edf : the number of independent frames that would give the same test.
-    z, p : the signed normal statistic and its two-sided p-value.
-    volatility : κ, one number a seed: the factor by which the null was widened for variance that the seed
-        shares with the voxels.
+    r : ndarray
+        Pearson's correlation.
+    variance : ndarray
+        The variance of Fisher's z.
+    edf : ndarray
+        The number of independent frames that would give the same test.
+    z, p : ndarray
+        The signed normal statistic and its two-sided p-value.
+    volatility : Floats | float
+        κ, one number a seed: the factor by which the null was widened for variance that the seed shares with
+        the voxels.
     """
 
     r: Floats
@@ -73,12 +78,27 @@ def seed_map(
 
     Parameters
     ----------
-    seed : a cleaned series, or frames x seeds. Several seeds share the work on the voxels.
-    voxels : cleaned frames x voxels. They are never copied whole, so float32 or a memory map saves memory.
-    method, denoiser, rng, **options : as for `correlation_test`. Without a denoiser, frames on which every
-        seed is NaN count as censored.
-    df, seed_df : the wavelet df of each voxel and of each seed, for the method `wavelet`. Both or neither.
-    n_threads : the result does not depend on it.
+    seed : array_like
+        A cleaned series, or frames x seeds. Several seeds share the work on the voxels.
+    voxels : array_like
+        Cleaned frames x voxels. They are never copied whole, so float32 or a memory map saves memory.
+    method : str
+        As for `correlation_test`.
+    denoiser : Denoiser, optional
+        As for `correlation_test`. Without one, frames on which every seed is NaN count as censored.
+    df, seed_df : array_like, optional
+        The wavelet df of each voxel and of each seed, for the method `wavelet`. Both or neither.
+    rng : int or numpy.random.Generator
+        The seed.
+    n_threads : int
+        The result does not depend on it.
+    **options
+        The method's own, as for `correlation_test`.
+
+    Returns
+    -------
+    SeedMap
+        `r`, `variance`, `edf`, `z` and `p`: one value a voxel, or seeds x voxels.
 
     Examples
     --------

@@ -84,13 +84,25 @@ def closed_form_df(n_residual: float, a0: ArrayLike, a1: ArrayLike, a2: ArrayLik
 
     Parameters
     ----------
-    n_residual : frames minus regressors, N - P.
-    a0, a1, a2 : the parameters of ρ(k) = a0 exp(a1 k) cos(a2 k), with a1 < 0.
+    n_residual : float
+        Frames minus regressors, N - P.
+    a0, a1, a2 : array_like
+        The parameters of ρ(k) = a0 exp(a1 k) cos(a2 k), with a1 < 0.
+
+    Returns
+    -------
+    ndarray
+        The degrees of freedom, in the shape of the parameters.
 
     Notes
     -----
     ν = (N - P) / (1 + a0² (T - 1)), where T = Σ_k exp(2 a1 |k|) cos²(a2 k) over all k. For a0 = 1 this is
     Eq. 12 of Kruggel et al. (2002), and with a2 = 0 their Eq. 13. They advise it for N/P > 50.
+
+    Examples
+    --------
+    >>> round(float(closed_form_df(100, 1.0, np.log(0.5), 0.0)))
+    60
     """
     if not (np.asarray(a1) < 0).all():
         raise ValueError("`a1` must be negative, so that the autocorrelation decays.")

@@ -36,10 +36,14 @@ class ContrastTest:
 
     Attributes
     ----------
-    effect : rows of the contrast x series.
-    variance : the variance of the effect of a one-row contrast; None for several rows.
-    f, df_effect, df_error : the statistic and its degrees of freedom.
-    z, p : for one row, signed Z and two-sided p; for several, the upper tail of F and its normal quantile.
+    effect : ndarray
+        Rows of the contrast x series.
+    variance : ndarray or None
+        The variance of the effect of a one-row contrast; None for several rows.
+    f, df_effect, df_error : ndarray
+        The statistic and its degrees of freedom.
+    z, p : ndarray
+        For one row, signed Z and two-sided p; for several, the upper tail of F and its normal quantile.
     """
 
     effect: Floats
@@ -63,9 +67,12 @@ class RegressionTest:
 
     Attributes
     ----------
-    a0, a1, a2 : the best fit of ρ(k) = a0 exp(a1 k) cos(a2 k), with k in frames; NaN where ρ was given.
-    edf : the effective degrees of freedom of the residuals, tr(RV)² / tr(RVRV).
-    inference : the one that was used.
+    a0, a1, a2 : ndarray
+        The best fit of ρ(k) = a0 exp(a1 k) cos(a2 k), with k in frames; NaN where ρ was given.
+    edf : ndarray
+        The effective degrees of freedom of the residuals, tr(RV)² / tr(RVRV).
+    inference : str
+        The one that was used.
     """
 
     contrasts: dict[str, ContrastTest]
@@ -90,20 +97,32 @@ def regression_test(
 
     Parameters
     ----------
-    y : frames x series, not filtered in time. It is read in blocks, so it may be a memory map.
-    design : frames x regressors, with the constant and any drift terms. Collinear columns cost nothing.
-        If `y` was high-pass filtered or detrended, drift terms must cover what was taken out.
-    contrasts : by name, one weight a regressor, or rows x regressors to test several effects together.
-    noise : the model to fit, "oscillator" or "ar1" (a2 = 0, with white noise added where a0 < 1). Or a known
+    y : array_like
+        Frames x series, not filtered in time. It is read in blocks, so it may be a memory map.
+    design : array_like
+        Frames x regressors, with the constant and any drift terms. Collinear columns cost nothing. If `y` was
+        high-pass filtered or detrended, drift terms must cover what was taken out.
+    contrasts : dict
+        By name, one weight a regressor, or rows x regressors to test several effects together.
+    noise : str or array_like
+        The model to fit, "oscillator" or "ar1" (a2 = 0, with white noise added where a0 < 1). Or a known
         autocorrelation from lag 0, zero after its end: `[1]` gives the classical F test.
-    inference : "averaged" (the default for a fitted model) allows for the uncertainty of the fit. "exact"
-        (the default for a known autocorrelation) takes the best fit as true, with the traces below.
-        "closed-form" does too, with ν_R from `closed_form_df`. "eq4" has the weight of Eq. 4 of [1]_; it
-        does not hold its level, and is here for comparison only. Series that seem low-pass filtered get a
-        warning, and "exact" as the default, because it suffers less from a wrong model.
-    censored : one flag a frame, True to leave it out. Frames that are NaN in every series are left out too.
-        The other frames keep their times.
-    n_threads : threads to use. Results do not depend on it.
+    inference : str, optional
+        "averaged" (the default for a fitted model) allows for the uncertainty of the fit. "exact" (the
+        default for a known autocorrelation) takes the best fit as true, with the traces below. "closed-form"
+        does too, with ν_R from `closed_form_df`. "eq4" has the weight of Eq. 4 of [1]_; it does not hold its
+        level, and is here for comparison only. Series that seem low-pass filtered get a warning, and "exact"
+        as the default, because it suffers less from a wrong model.
+    censored : array_like, optional
+        One flag a frame, True to leave it out. Frames that are NaN in every series are left out too. The
+        other frames keep their times.
+    n_threads : int
+        Threads to use. Results do not depend on it.
+
+    Returns
+    -------
+    RegressionTest
+        The test of each contrast in `contrasts`, and each series' noise.
 
     Notes
     -----
@@ -116,6 +135,15 @@ def regression_test(
     ----------
     .. [1] Kruggel, Pélégrini-Issac and Benali (2002). Estimating the effective degrees of freedom in
        univariate multiple regression analysis. Medical Image Analysis 6.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> task = np.arange(300) // 15 % 2
+    >>> x[:, 0] += 2 * task
+    >>> found = regression_test(x, np.column_stack([task, np.ones(300)]), {"task": [1, 0]})
+    >>> (found.contrasts["task"].p < 0.001).tolist()
+    [True, False, False, False]
     """
     values = as_series(y) if np.ma.isMaskedArray(y) or np.iscomplexobj(y) else np.asarray(y)
     regressors = as_series(design)

@@ -21,9 +21,12 @@ class GraphGrowth:
 
     Attributes
     ----------
-    present : the regions that are not missing.
-    pairs : edges x 2 regions.
-    weights, p : one value an edge.
+    present : ndarray of bool
+        The regions that are not missing.
+    pairs : ndarray of int
+        Edges x 2 regions.
+    weights, p : ndarray
+        One value an edge.
     """
 
     present: Bools
@@ -106,15 +109,32 @@ def grow_graph(r: ArrayLike, z: ArrayLike, p: ArrayLike, *, edges: str = "positi
 
     Parameters
     ----------
-    r, z : regions x regions correlations and their signed Z, as `correlation_test` gives them. Edges are
-        ranked by |Z|, which is the order of p and does not underflow; ties go to the larger |r|.
-    p : the p-values to threshold, usually adjusted by `adjust_p`.
-    edges : which correlations can be edges: "positive", "negative" or "both". The weight is |r| in each case.
+    r, z : array_like
+        Regions x regions correlations and their signed Z, as `correlation_test` gives them. Edges are ranked
+        by |Z|, which is the order of p and does not underflow; ties go to the larger |r|.
+    p : array_like
+        The p-values to threshold, usually adjusted by `adjust_p`.
+    edges : str
+        Which correlations can be edges: "positive", "negative" or "both". The weight is |r| in each case.
+
+    Returns
+    -------
+    GraphGrowth
+        The ordered edges, whose `at_p` and `at_density` give a graph.
 
     References
     ----------
     .. [1] Patel and Bullmore (2016). A wavelet-based estimator of the degrees of freedom in denoised fMRI
        time series for probabilistic testing of functional connectivity and brain graphs. NeuroImage 142.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> x[:, 1] += x[:, 0]
+    >>> test = edgewise.correlation_test(x)
+    >>> graph = grow_graph(test.r, test.z, edgewise.adjust_p(test.p)).at_p(0.01)
+    >>> np.argwhere(graph > 0).tolist()
+    [[0, 1], [1, 0]]
     """
     if edges not in ("positive", "negative", "both"):
         raise ValueError(f"`edges` is 'positive', 'negative' or 'both', not {edges!r}.")

@@ -18,9 +18,12 @@ class GraphMeasures:
 
     Attributes
     ----------
-    nodes : each measure's value for each region, NaN for a missing one.
-    n_nodes, n_edges, n_components : counts without the missing regions. An isolated node is a component.
-    density : edges over pairs of nodes.
+    nodes : dict
+        Each measure's value for each region, NaN for a missing one.
+    n_nodes, n_edges, n_components : int
+        Counts without the missing regions. An isolated node is a component.
+    density : float
+        Edges over pairs of nodes.
     """
 
     nodes: dict[str, Floats]
@@ -113,10 +116,17 @@ def graph_measures(weights: ArrayLike, *, measures: Sequence[str] = MEASURES) ->
 
     Parameters
     ----------
-    weights : regions x regions, symmetric and not negative; zero is no edge and the diagonal is ignored.
-        A region whose row is all NaN is missing: it is no node. Any other NaN is no edge.
-    measures : any of the binary `degree`, `betweenness`, `clustering`, `local_efficiency` and
-        `global_efficiency`, and of `strength` and the other four with the prefix `weighted_`.
+    weights : array_like
+        Regions x regions, symmetric and not negative; zero is no edge and the diagonal is ignored. A region
+        whose row is all NaN is missing: it is no node. Any other NaN is no edge.
+    measures : sequence of str
+        Any of the binary `degree`, `betweenness`, `clustering`, `local_efficiency` and `global_efficiency`,
+        and of `strength` and the other four with the prefix `weighted_`.
+
+    Returns
+    -------
+    GraphMeasures
+        Each measure's value for each region in `nodes`, and the graph's counts.
 
     Notes
     -----
@@ -135,6 +145,12 @@ def graph_measures(weights: ArrayLike, *, measures: Sequence[str] = MEASURES) ->
     .. [1] Latora and Marchiori (2001). Efficient behavior of small-world networks.
     .. [2] Onnela et al. (2005). Intensity and coherence of motifs in weighted complex networks.
     .. [3] Wang et al. (2016), as in the Brain Connectivity Toolbox.
+
+    Examples
+    --------
+    >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> graph_measures(path).nodes["betweenness"].tolist()
+    [0.0, 1.0, 0.0]
     """
     if unknown := [name for name in measures if name not in MEASURES]:
         raise ValueError(f"Unknown measure {unknown[0]!r}. Choose from {', '.join(MEASURES)}.")

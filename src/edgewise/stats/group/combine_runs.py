@@ -29,6 +29,25 @@ def combine_runs(effects: ArrayLike, variances: ArrayLike, *, z: ArrayLike | Non
     With ``w = 1 / variance`` the effect is ``Σ w y / Σ w`` and its variance ``1 / Σ w``. The runs' test
     statistics `z` combine as ``Σ sqrt(w) z / sqrt(Σ w)``, so that a single run keeps its own. A run drops out
     of an edge where its effect or variance is not finite, or its variance not positive.
+
+    Parameters
+    ----------
+    effects : array_like
+        Runs x anything, usually Fisher's z.
+    variances : array_like
+        The sampling variance of each value.
+    z : array_like, optional
+        The normal test statistic of each value.
+
+    Returns
+    -------
+    CombinedRuns
+        `effect`, `variance` and `z`, in the shape of one run.
+
+    Examples
+    --------
+    >>> combine_runs([[0.2], [0.5]], [[0.01], [0.02]]).effect.round(2).tolist()
+    [0.3]
     """
     for other in (variances, z):
         if other is not None and np.shape(other) != np.shape(effects):

@@ -27,10 +27,14 @@ class MixedEffects:
 
     Attributes
     ----------
-    effect, variance : the contrast's estimate, and its Knapp-Hartung variance.
-    tau2 : the variance between subjects that their own variances do not explain.
-    n, df : the subjects who have the edge, and the degrees of freedom of its t test.
-    z, p : the signed normal statistic and its two-sided p-value.
+    effect, variance : ndarray
+        The contrast's estimate, and its Knapp-Hartung variance.
+    tau2 : ndarray
+        The variance between subjects that their own variances do not explain.
+    n, df : ndarray
+        The subjects who have the edge, and the degrees of freedom of its t test.
+    z, p : ndarray
+        The signed normal statistic and its two-sided p-value.
     """
 
     effect: Floats
@@ -73,8 +77,15 @@ def mixed_effects(
         finite, or its variance not positive. None gives ordinary least squares, and no `tau2`.
     design : subjects x columns, optional
         Of full rank, with its own intercept. By default the mean is tested.
-    contrast : one weight a column
+    contrast : array_like, optional
+        One weight a column of the design.
     n_threads : int
+        Threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    MixedEffects
+        Each edge's `effect`, `variance`, `tau2`, `df`, `z` and `p`.
 
     Notes
     -----
@@ -85,6 +96,12 @@ def mixed_effects(
     ----------
     .. [1] Knapp and Hartung (2003). Improved tests for a random effects meta-regression with a single
        covariate. Statistics in Medicine 22, 2693-2710.
+
+    Examples
+    --------
+    >>> z = np.random.default_rng(0).normal([0.3, 0.0], 0.1, (20, 2))
+    >>> (mixed_effects(z, np.full(z.shape, 0.005)).p < 0.001).tolist()
+    [True, False]
     """
     y, shaped = as_edges(effects)
     v = edge_variances(variances, effects)

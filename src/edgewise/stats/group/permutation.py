@@ -32,13 +32,19 @@ class GroupPermutation:
 
     Attributes
     ----------
-    t : the statistic that was permuted.
-    p_maxt : the edge's family-wise p-value.
-    p_nbs : the family-wise p-value of the edge's component, and 1 outside all components. It says nothing
-        of the single edge. None without an `nbs_threshold`.
-    component : the edge's component, from 1 for the largest; 0 outside. None without an `nbs_threshold`.
-    scheme : "permutations" or "sign flips".
-    smallest_p : the p-value of the strongest possible effect, given so few subjects or rearrangements.
+    t : ndarray
+        The statistic that was permuted.
+    p_maxt : ndarray
+        The edge's family-wise p-value.
+    p_nbs : ndarray or None
+        The family-wise p-value of the edge's component, and 1 outside all components. It says nothing of the
+        single edge. None without an `nbs_threshold`.
+    component : ndarray or None
+        The edge's component, from 1 for the largest; 0 outside. None without an `nbs_threshold`.
+    scheme : str
+        "permutations" or "sign flips".
+    smallest_p : float
+        The p-value of the strongest possible effect, given so few subjects or rearrangements.
     """
 
     t: Floats
@@ -68,14 +74,22 @@ def group_permutation_test(
 
     Parameters
     ----------
-    effects, variances, design, contrast, n_threads
+    effects, variances, design, contrast : array_like
         As for `mixed_effects`.
     n_perm : int
         Random rearrangements.
     nbs_threshold : float or None
         The two-sided p below which edges of one sign join into components, at most 0.05. Subjects x edges
         arrays must then hold a whole upper triangle, row by row. None leaves the components out.
-    rng : seed
+    rng : int or numpy.random.Generator
+        The seed.
+    n_threads : int
+        Threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    GroupPermutation
+        Each edge's `t`, `p_maxt` and `p_nbs`.
 
     Notes
     -----
@@ -92,6 +106,12 @@ def group_permutation_test(
        Journal of Business and Economic Statistics 1, 292-298.
     .. [2] Zalesky, Fornito and Bullmore (2010). Network-based statistic: identifying differences in brain
        networks. NeuroImage 53, 1197-1207.
+
+    Examples
+    --------
+    >>> z = np.random.default_rng(0).normal([0.3, 0.0], 0.1, (20, 2))
+    >>> (group_permutation_test(z, None, n_perm=200, nbs_threshold=None).p_maxt < 0.01).tolist()
+    [True, False]
     """
     y, shaped = as_edges(effects)
     v = edge_variances(variances, effects)

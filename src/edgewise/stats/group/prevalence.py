@@ -24,8 +24,26 @@ class EdgePrevalence:
 def edge_prevalence(z: ArrayLike, *, correction: str = "fdrby", alpha: float = 0.05) -> EdgePrevalence:
     """Count the subjects in whom each edge survives a correction over that subject's edges.
 
-    `z` holds normal test statistics, subjects x edges or subjects x regions x regions, NaN where missing.
     Prevalence grows with scan length: it describes what could be detected, not what exists.
+
+    Parameters
+    ----------
+    z : array_like
+        Normal test statistics, subjects x edges or subjects x regions x regions; NaN where missing.
+    correction : str
+        A method of `adjust_p`.
+    alpha : float
+        The level of the corrected test.
+
+    Returns
+    -------
+    EdgePrevalence
+        The shares `positive` and `negative`, and the number of subjects `n`.
+
+    Examples
+    --------
+    >>> edge_prevalence([[5.0, 0.0], [4.0, -6.0]]).positive.tolist()
+    [1.0, 0.0]
     """
     edges, shaped = as_edges(z)
     found = count_survivors(edges, correction, alpha)

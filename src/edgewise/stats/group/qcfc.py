@@ -22,11 +22,16 @@ class QcFc:
 
     Attributes
     ----------
-    r, p : each edge's Pearson correlation with motion across subjects, and its two-sided p-value.
-    median_absolute_r : over edges.
-    chance_median_absolute_r : what that would be, with as many subjects, if motion had no effect.
-    share_significant : the share of edges with p < 0.05, uncorrected.
-    distance_dependence : Spearman's correlation of `r` with the edges' lengths; NaN without coordinates.
+    r, p : ndarray
+        Each edge's Pearson correlation with motion across subjects, and its two-sided p-value.
+    median_absolute_r : float
+        Over edges.
+    chance_median_absolute_r : float
+        What that would be, with as many subjects, if motion had no effect.
+    share_significant : float
+        The share of edges with p < 0.05, uncorrected.
+    distance_dependence : float
+        Spearman's correlation of `r` with the edges' lengths; NaN without coordinates.
     """
 
     r: Floats
@@ -46,7 +51,19 @@ def qc_fc(effects: ArrayLike, motion: ArrayLike, *, coordinates: ArrayLike | Non
         NaN where missing. An edge that fewer than four subjects have is NaN.
     motion : one value a subject
         Usually mean framewise displacement. Subjects with NaN are left out.
-    coordinates : regions x 3, optional
+    coordinates : array_like, optional
+        Regions x 3, for the dependence on distance.
+
+    Returns
+    -------
+    QcFc
+        Each edge's `r` and `p`, and their summaries.
+
+    Examples
+    --------
+    >>> z = np.random.default_rng(0).normal([0.3, 0.0], 0.1, (20, 2))
+    >>> qc_fc(z, motion=z[:, 0]).r[0].round(2).item()
+    1.0
     """
     y, shaped = as_edges(effects)
     fd = np.asarray(motion, dtype=float)

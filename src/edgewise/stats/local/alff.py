@@ -17,8 +17,10 @@ class Amplitudes:
 
     Attributes
     ----------
-    alff : the mean amplitude spectral density in the band, in the series' units per √Hz.
-    falff : the band's share of the amplitudes at all frequencies above 0.
+    alff : ndarray
+        The mean amplitude spectral density in the band, in the series' units per √Hz.
+    falff : ndarray
+        The band's share of the amplitudes at all frequencies above 0.
     """
 
     alff: Floats

@@ -32,9 +32,12 @@ class MaxT:
 
     Attributes
     ----------
-    p : family-wise adjusted two-sided p-values, regions x regions or one a voxel; NaN outside the family.
-    z : the observed statistic, in the same shape.
-    largest, smallest : each replicate's extreme Z over the whole family, or 0 where it has none of that sign.
+    p : ndarray
+        Family-wise adjusted two-sided p-values, regions x regions or one a voxel; NaN outside the family.
+    z : ndarray
+        The observed statistic, in the same shape.
+    largest, smallest : ndarray
+        Each replicate's extreme Z over the whole family, or 0 where it has none of that sign.
     """
 
     p: Floats
@@ -64,17 +67,38 @@ def maxt_test(
 
     Parameters
     ----------
-    x : cleaned frames x series, as for `correlation_test`. Constant or incomplete series are left out.
-    method, denoiser, df, **options : as for `correlation_test`.
-    seed, seed_df : a cleaned series to test against every column of `x`, and its wavelet df.
-    reference : the standardised series that pooled methods average over. By default all regions, or with
-        `seed` an even sample of the columns.
-    n_boot : the number of replicates, B. No p is below 2/(B + 1).
-    null : "phase" for Fourier surrogates, "bootstrap" for the stationary bootstrap. Both are denoised.
-    step_down : judge each test against those that are not much stronger, not against all (single step).
-    mean_block : the bootstrap's mean block length in frames; the square root of their number by default.
-    rng : the seed of the replicates.
-    n_threads : threads to use. The result does not depend on it.
+    x : array_like
+        Cleaned frames x series, as for `correlation_test`. Constant or incomplete series are left out.
+    method : str
+        As for `correlation_test`.
+    seed : array_like, optional
+        A cleaned series to test against every column of `x`.
+    denoiser : Denoiser, optional
+        The operator that cleaned `x`, as for `correlation_test`.
+    df, seed_df : array_like, optional
+        The wavelet df of each column and of the seed, for the method "wavelet".
+    reference : ndarray, optional
+        The standardised series that pooled methods average over. By default all regions, or with `seed` an
+        even sample of the columns.
+    n_boot : int
+        The number of replicates, B. No p is below 2/(B + 1).
+    null : str
+        "phase" for Fourier surrogates, "bootstrap" for the stationary bootstrap. Both are denoised.
+    step_down : bool
+        Judge each test against those that are not much stronger, not against all (single step).
+    mean_block : float, optional
+        The bootstrap's mean block length in frames; the square root of their number by default.
+    rng : int or numpy.random.Generator
+        The seed of the replicates.
+    n_threads : int
+        Threads to use. The result does not depend on it.
+    **options
+        The method's own, as for `correlation_test`.
+
+    Returns
+    -------
+    MaxT
+        The family-wise `p` of each test.
 
     Notes
     -----
@@ -85,6 +109,13 @@ def maxt_test(
     References
     ----------
     Westfall and Young (1993), Resampling-Based Multiple Testing. Meagher (2015), Algorithms 1 and 2.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> x[:, 1] += x[:, 0]
+    >>> np.argwhere(maxt_test(x, n_boot=200).p < 0.02).tolist()
+    [[0, 1], [1, 0]]
     """
     if null not in ("phase", "bootstrap"):
         raise ValueError(f"Unknown null {null!r}. Choose from phase, bootstrap.")

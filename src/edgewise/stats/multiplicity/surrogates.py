@@ -10,8 +10,26 @@ from edgewise.stats.arrays import Floats, Ints, Seed, as_series
 def phase_randomise(x: ArrayLike, rng: Seed = None, *, shared: bool = False) -> Floats:
     """Turn each Fourier coefficient of frames x series by a random angle, keeping mean and periodogram.
 
-    Each series has its own angles, which makes them independent. With `shared`, all have the same, which
-    keeps their correlations with each other and removes those with anything else.
+    Parameters
+    ----------
+    x : array_like
+        Frames x series.
+    rng : int or numpy.random.Generator, optional
+        The seed. Without one, each call gives another draw.
+    shared : bool
+        Give all series the same angles, which keeps their correlations with each other and removes those with
+        anything else. Otherwise each has its own, which makes them independent.
+
+    Returns
+    -------
+    ndarray
+        The surrogates, frames x series.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> np.allclose(np.corrcoef(phase_randomise(x, 0, shared=True).T), np.corrcoef(x.T))
+    True
     """
     values = as_series(x)
     turns = random_turns(len(values), 1 if shared else values.shape[1], rng)

@@ -27,11 +27,16 @@ class ConditionTest:
 
     Attributes
     ----------
-    effect : Fisher's z in condition a, less that in condition b.
-    variance : the variance of `effect`.
-    df : the degrees of freedom of Student's t with the tails that `effect` has.
-    z, p : the signed normal statistic and its two-sided p-value.
-    a, b : each condition's own connectome, tested against zero.
+    effect : ndarray
+        Fisher's z in condition a, less that in condition b.
+    variance : ndarray
+        The variance of `effect`.
+    df : ndarray
+        The degrees of freedom of Student's t with the tails that `effect` has.
+    z, p : ndarray
+        The signed normal statistic and its two-sided p-value.
+    a, b : CorrelationTest
+        Each condition's own connectome, tested against zero.
     """
 
     effect: Floats

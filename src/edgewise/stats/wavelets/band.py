@@ -19,6 +19,24 @@ def wavelet_band(scales: Sequence[int], wavelet: str = "db4", boundary: str = "r
 
     Scale j passes about 1/2^(j+1) to 1/2^j cycles a frame, so scales 2 to 4 are 0.016 to 0.125 Hz at TR 2 s.
     The filter raises `TooLittleDataError` on series too short to hold the last scale.
+
+    Parameters
+    ----------
+    scales : sequence of int
+        The scales to keep.
+    wavelet, boundary : str
+        As for `modwt`.
+
+    Returns
+    -------
+    callable
+        A filter of frames x series, to give to `build_denoiser` as its `band`.
+
+    Examples
+    --------
+    >>> denoiser = edgewise.build_denoiser(256, band=wavelet_band([2, 3, 4]))
+    >>> bool(100 < denoiser.budget.remaining < 150)
+    True
     """
     if not len(scales) or any(scale < 1 or scale != int(scale) for scale in scales):
         raise UsageError(f"Wavelet scales are whole numbers from 1, and one is needed; got {list(scales)}.")

@@ -23,12 +23,17 @@ class Despiked:
 
     Attributes
     ----------
-    signal : frames x series; NaN on censored frames.
-    df : scales x series, the effective degrees of freedom; NaN for a constant or non-finite series.
-    spike_percentage : for each frame, the percentage of series with a noise coefficient at scale 1.
-        NaN on censored frames, which are never looked at.
-    signal_fraction : for each frame, the share of all coefficients that is kept; 0 on censored frames.
-    lost : with `keep_lost`, frames x series of uint16, whose bit j-1 is set where the aligned coefficient of
+    signal : ndarray
+        Frames x series; NaN on censored frames.
+    df : ndarray
+        Scales x series, the effective degrees of freedom; NaN for a constant or non-finite series.
+    spike_percentage : ndarray
+        For each frame, the percentage of series with a noise coefficient at scale 1. NaN on censored frames,
+        which are never looked at.
+    signal_fraction : ndarray
+        For each frame, the share of all coefficients that is kept; 0 on censored frames.
+    lost : ndarray of int or None
+        With `keep_lost`, frames x series of uint16, whose bit j-1 is set where the aligned coefficient of
         scale j is noise or its frame is censored.
     """
 
@@ -66,23 +71,46 @@ def despike(
 
     Parameters
     ----------
-    x : frames x series. float32 stays float32; the transform is in float32 in any case.
-    censored : one flag a frame. These frames, and rows that are all NaN, are bridged by a line before the
-        transform, so their values have no effect. At either end they are dropped.
-    multiplier : a series' threshold is this many times the largest median|W_j|/0.6745 of scales 1 to 4.
-        Stretches where the series is constant are left out of the median.
-    threshold : one absolute threshold instead, in the units of `x`. The paper's is 10, for smoothed images
-        scaled to a median of 1000; on noisier data it removes much of the signal.
-    published : leave out the two additions.
-    wavelet : an orthogonal wavelet of PyWavelets.
-    boundary : "reflection", or "periodic", whose wrapped coefficients do not count as df.
-    keep_lost : also return which coefficients were lost.
-    overwrite : work in `x` itself, where it is a writable float32 or float64 array.
-    n_threads : the result does not depend on it.
+    x : array_like
+        Frames x series. float32 stays float32; the transform is in float32 in any case.
+    censored : array_like, optional
+        One flag a frame. These frames, and rows that are all NaN, are bridged by a line before the transform,
+        so their values have no effect. At either end they are dropped.
+    multiplier : float
+        A series' threshold is this many times the largest median|W_j|/0.6745 of scales 1 to 4. Stretches
+        where the series is constant are left out of the median.
+    threshold : float, optional
+        One absolute threshold instead, in the units of `x`. The paper's is 10, for smoothed images scaled to
+        a median of 1000; on noisier data it removes much of the signal.
+    published : bool
+        Leave out the two additions.
+    wavelet : str
+        An orthogonal wavelet of PyWavelets.
+    boundary : str
+        "reflection", or "periodic", whose wrapped coefficients do not count as df.
+    keep_lost : bool
+        Also return which coefficients were lost.
+    overwrite : bool
+        Work in `x` itself, where it is a writable float32 or float64 array.
+    n_threads : int
+        The result does not depend on it.
+
+    Returns
+    -------
+    Despiked
+        The `signal`, its `df` at each scale, and each frame's `spike_percentage`.
 
     References
     ----------
     Patel and Bullmore (2016), NeuroImage 142, 14-26.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> x[100, 0] += 20
+    >>> found = despike(x)
+    >>> bool(abs(found.signal[100, 0]) < 3), float(found.spike_percentage[100])
+    (True, 25.0)
     """
     signal = _own_array(x, overwrite)
     for name, value in (("multiplier", multiplier), ("threshold", threshold), ("n_threads", n_threads)):

@@ -15,9 +15,12 @@ class Modwt:
 
     Attributes
     ----------
-    details : scales x coefficients x series. Scale j passes 1/2^(j+1) to 1/2^j cycles a frame.
-    smooth : coefficients x series; what lies below the last scale.
-    wavelet, boundary : as given to `modwt`.
+    details : ndarray
+        Scales x coefficients x series. Scale j passes 1/2^(j+1) to 1/2^j cycles a frame.
+    smooth : ndarray
+        Coefficients x series; what lies below the last scale.
+    wavelet, boundary : str
+        As given to `modwt`.
     """
 
     details: Floats
@@ -55,14 +58,29 @@ def modwt(
 
     Parameters
     ----------
-    x : frames x series.
-    wavelet : an orthogonal wavelet of PyWavelets, whose filters h and g are divided by sqrt(2).
-    boundary : "reflection" appends the series reversed; "periodic" wraps it as it is.
-    n_scales : by default floor(log2(N/(L-1) + 1)) for N frames and L taps; at most log2(N) + 1.
+    x : array_like
+        Frames x series.
+    wavelet : str
+        An orthogonal wavelet of PyWavelets, whose filters h and g are divided by sqrt(2).
+    boundary : str
+        "reflection" appends the series reversed; "periodic" wraps it as it is.
+    n_scales : int, optional
+        By default floor(log2(N/(L-1) + 1)) for N frames and L taps; at most log2(N) + 1.
+
+    Returns
+    -------
+    Modwt
+        The `details` of each scale and the `smooth`.
 
     References
     ----------
     Patel and Bullmore (2016), NeuroImage 142, 14-26.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> np.allclose(modwt(x).inverse(), x)
+    True
     """
     values, bank = as_series(x), FilterBank.named(wavelet)
     if n_scales is None:

@@ -34,20 +34,38 @@ def scale_connectomes(
 
     Parameters
     ----------
-    x : frames x series of one run, cleaned of confounds but not band-passed. Censored frames are bridged for
+    x : array_like
+        Frames x series of one run, cleaned of confounds but not band-passed. Censored frames are bridged for
         the transform, and their coefficients left out.
-    method, denoiser, rng, **options : as for `correlation_test`. The transform joins the denoiser's operator.
-    scales : by default all that have at least 10 df before despiking.
-    df : scales x series, as `despike` gives, for the method `wavelet`; by default those of the kept frames.
-    wavelet, boundary : as for `modwt`.
+    method : str
+        As for `correlation_test`.
+    scales : sequence of int, optional
+        By default all that have at least 10 df before despiking.
+    denoiser : Denoiser, optional
+        The operator that cleaned `x`. The transform joins it.
+    df : array_like, optional
+        Scales x series, as `despike` gives, for the method `wavelet`; by default those of the kept frames.
+    wavelet, boundary : str
+        As for `modwt`.
+    rng : int or numpy.random.Generator
+        The seed.
+    **options
+        The method's own, as for `correlation_test`.
 
     Returns
     -------
-    The test of each scale, by its number. Scale j passes 1/2^(j+1) to 1/2^j cycles a frame.
+    dict of int to CorrelationTest
+        The test of each scale, by its number. Scale j passes 1/2^(j+1) to 1/2^j cycles a frame.
 
     References
     ----------
     Patel and Bullmore (2016), NeuroImage 142, 14-26.
+
+    Examples
+    --------
+    >>> x = edgewise.simulate_ar(300, 0.5, 4, rng=0)
+    >>> scale_connectomes(x, scales=[2, 3])[3].p.shape
+    (4, 4)
     """
     values, timeline = kept_frames(x, denoiser)
     if timeline.joins:

@@ -44,8 +44,10 @@ def group_test(
     nbs_threshold : float or None
         The p below which edges of one sign join into components [4]_, at most 0.05. Only matrices have
         components. None leaves them out.
-    rng : seed
+    rng : int or numpy.random.Generator
+        The seed.
     n_threads : int
+        Threads to use. The result does not depend on it.
 
     Returns
     -------

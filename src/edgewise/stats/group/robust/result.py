@@ -19,20 +19,32 @@ class GroupTest:
 
     Attributes
     ----------
-    effect, variance : the contrast's estimate and its CR2 variance. NaN for an omnibus test.
-    statistic : t, or the F of an omnibus test.
-    df : the degrees of freedom of t, or of F's denominator.
-    z, p : the signed normal statistic and its two-sided p-value. For F, the Z of the same upper tail.
-    n : the rows that have the edge.
-    df_effect : the number of rows of the contrast.
-    tau2 : the variance between rows that their own variances do not explain, by REML, if it was asked for.
-        The test does not use it.
-    p_maxt : the edge's family-wise p-value. None without draws.
-    p_cluster : the family-wise p-value of the edge's component or the voxel's cluster, and 1 outside all. It
-        says nothing of the single edge. None if none were formed. `p_nbs` is another name for it.
-    component, extent : that component's number, from 1 for the largest, and its edges or mass; 0 outside.
-    null_p : each draw's smallest p-value.
-    smallest_p : the family-wise p-value of the strongest possible effect, given so few clusters or draws.
+    effect, variance : ndarray
+        The contrast's estimate and its CR2 variance. NaN for an omnibus test.
+    statistic : ndarray
+        t, or the F of an omnibus test.
+    df : ndarray
+        The degrees of freedom of t, or of F's denominator.
+    z, p : ndarray
+        The signed normal statistic and its two-sided p-value. For F, the Z of the same upper tail.
+    n : ndarray
+        The rows that have the edge.
+    df_effect : int
+        The number of rows of the contrast.
+    tau2 : ndarray or None
+        The variance between rows that their own variances do not explain, by REML, if it was asked for. The
+        test does not use it.
+    p_maxt : ndarray or None
+        The edge's family-wise p-value. None without draws.
+    p_cluster : ndarray or None
+        The family-wise p-value of the edge's component or the voxel's cluster, and 1 outside all. It says
+        nothing of the single edge. None if none were formed. `p_nbs` is another name for it.
+    component, extent : ndarray or None
+        That component's number, from 1 for the largest, and its edges or mass; 0 outside.
+    null_p : ndarray or None
+        Each draw's smallest p-value.
+    smallest_p : float
+        The family-wise p-value of the strongest possible effect, given so few clusters or draws.
     """
 
     effect: Floats
