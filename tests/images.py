@@ -48,6 +48,24 @@ def save_dlabel(path, labels, axis, names):
     return save_cifti(path, [labels], LabelAxis(["labels"], [table]), axis)
 
 
+def save_gifti(path, rows, names=None, **meta):
+    """Frames or, with `names`, a map of labels."""
+    table = nib.gifti.GiftiLabelTable()
+    for key, name in (names or {}).items():
+        table.labels.append(nib.gifti.GiftiLabel(key))
+        table.labels[-1].label = name
+    dtype = np.float32 if names is None else np.int32
+    arrays = [nib.gifti.GiftiDataArray(np.asarray(row, dtype), meta=meta) for row in rows]
+    nib.GiftiImage(darrays=arrays, labeltable=table).to_filename(path)
+    return path
+
+
+def save_annot(path, labels, names):
+    colours = np.array([[9, 200 - at, at, 0] for at in range(len(names))])
+    nib.freesurfer.write_annot(path, labels, colours, list(names))
+    return path
+
+
 def read(bold, mask=None, kept=None):
     kept = np.ones(read_header(bold).n_frames, dtype=bool) if kept is None else kept
     return read_bold(Run(bold.parent, bold, (), mask), kept)

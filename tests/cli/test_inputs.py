@@ -189,7 +189,7 @@ def test_surfaces_alone_with_the_default_atlas_say_what_to_give(study, out, said
     one(study.root, "*preproc_bold.nii.gz").unlink()
     add_surface(study.root, SCAN, flat(0))
     assert main([str(study.root), str(out), "participant"]) == 64
-    assert "--atlases X.dlabel.nii" in said()
+    assert "Give a dlabel" in said()
 
 
 @pytest.mark.parametrize("space", ["T1w", "native"])

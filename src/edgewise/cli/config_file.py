@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from edgewise.cli.console import suggestion
+from edgewise.cli.console import log, suggestion
 from edgewise.cli.options import OPTIONS, parse_word
 from edgewise.errors import BadDataError, MissingInputError, UsageError
 from edgewise.io.text import decode_file, unique_keys
@@ -40,7 +40,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 def _load(path: Path) -> dict[str, Any]:
     try:
-        text = decode_file(path)
+        text = decode_file(path).replace("\xa0", " ")  # as pasted from a web page
         is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
         content = json.loads(text, object_pairs_hook=unique_keys) if is_json else tomllib.loads(text)
     except MissingInputError as error:
@@ -49,6 +49,8 @@ def _load(path: Path) -> dict[str, Any]:
         raise UsageError(f"--config-file: {error}") from None
     except (ValueError, RecursionError) as error:
         raise UsageError(f"{path} is not valid TOML or JSON: {error}") from None
+    if content == {}:
+        log.warning("%s holds no setting.", path)
     if not isinstance(content, dict):
         raise UsageError(f'{path} must map settings to values, as in {{"alpha": 0.01}}.')
     return content

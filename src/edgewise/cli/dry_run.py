@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from edgewise.errors import EdgewiseError, TooLittleDataError
 from edgewise.io.derivatives.publish import finished
-from edgewise.io.images.nifti import open_nifti
+from edgewise.io.images.bold import check_whole
 from edgewise.planning.run.job import Job
 from edgewise.planning.run.job_list import join_jobs
 from edgewise.planning.run.outlook import HIGH_DETECTABLE_R, Outlook
@@ -36,7 +36,7 @@ def _foretell(job: Job) -> float | None:
         if job.error:
             raise job.error
         for image in () if job.denoised_by else filter(None, (run.bold, run.mask)):
-            open_nifti(image).check_length()
+            check_whole(image)
         plan = plan_run(run, settings.denoising, settings.wavelets)
     except TooLittleDataError as error:
         print(f"{job.source}: would be skipped. {error}")

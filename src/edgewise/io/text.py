@@ -5,6 +5,7 @@ import json
 import logging
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ _MARKS = (
 )
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\x80-\xff]{4}")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\u00ad]|\x1b\\[[0-9;]*m")  # or a terminal's colour
 _log = logging.getLogger(__name__)
 
 
@@ -66,8 +68,8 @@ def decode_file(path: Path) -> str:
 
 
 def tidy_text(text: str) -> str:
-    """The text with composed letters, and without zero-width spaces, direction marks and soft hyphens."""
-    return unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\u00ad]", "", text))
+    """The text with composed letters, and without what no editor shows, such as zero-width spaces."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -95,6 +97,10 @@ def _decode(content: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in content[:4]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    if declared := re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", content):
+        for name in ("utf-8", declared[1].decode()):  # an editor may have saved it anew
+            with suppress(LookupError, ValueError):
+                return content.decode(name)
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:

@@ -13,7 +13,8 @@ class Regions:
     atlases: tuple[str, ...] = option(
         ("Seitzman300",),
         "Built-in atlases (Seitzman300, Power264, Dosenbach160), TemplateFlow or --datasets atlases by "
-        "name, or paths to label images, probability maps, CIFTI dlabels or coordinate tables. LABEL= in "
+        "name, each subject's aparcaseg, or paths to label images, probability maps, dlabel, .label.gii or "
+        ".annot files, or coordinate tables. {subject} in a path stands for each subject's label. LABEL= in "
         "front of one sets its label in the outputs.",
         many=True,
         metavar="ATLAS",

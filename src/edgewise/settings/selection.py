@@ -28,8 +28,8 @@ class Selection:
     )
     file_format: str = option(
         "auto",
-        "Read volumes or surfaces; auto takes volumes where they exist, unless the atlases are CIFTI.",
-        choices=("auto", "nifti", "cifti"),
+        "Read volumes or surfaces; auto takes volumes where they exist, unless the atlases are on surfaces.",
+        choices=("auto", "nifti", "cifti", "gifti"),
     )
     bids_filter_file: Path | None = option(
         None, "A JSON file whose 'bold' entry filters runs by entity, as in fMRIPrep.", Path, metavar="FILE"

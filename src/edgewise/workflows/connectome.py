@@ -31,7 +31,7 @@ def atlas_provenance(provenance: Provenance, atlas: AtlasChoice, settings: Setti
 
 def node_prefix(atlas: AtlasChoice) -> str:
     """Starts the names of an atlas's nodes, and so gives an edited atlas new work folders."""
-    return f"{atlas.label.replace('+', '_')}_{atlas.identity[:6]}"
+    return f"{atlas.label.replace('+', '_')}_{atlas.identity[-6:]}"
 
 
 def add_connectomes(

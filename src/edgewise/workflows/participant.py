@@ -48,7 +48,7 @@ def init_run_wf(job: Job, folder: Path, n_threads: int = 1, reading: Reading | N
         cleaned.append(series)
         matrices = add_connectomes(workflow, series, [plan], atlas, own, settings, n_threads)
         add_dynamics(workflow, series, atlas, own, settings, n_threads, voxels)
-        if run.is_cifti:
+        if run.is_surface:
             listings = [Output(node, "staged") for node in matrices]
             add_step(workflow, f"{prefix}_pconn", Pconn, own, matrices=listings, voxels=voxels, atlas=regions)
         if settings.wavelets.scale_connectomes:

@@ -176,8 +176,8 @@ def test_a_seed_finds_its_network_and_tiny_p_keeps_its_digits(study):
         assert maxt[:2, :, :-1].max() <= 0.05 < np.nanmedian(maxt[2:])
     sidecar = json.loads(files["seed-a_stat-z_desc-wavelet_boldmap.json"].read_text())
     assert (sidecar["VoxelsTested"], sidecar["VoxelsSignificant"]) == (280, np.count_nonzero(kept))
-    with pytest.raises(BadDataError, match="none of the seeds"):
-        study.seed_maps("90,90,90")
+    files, notes = study.seed_maps("90,90,90")
+    assert not files and "has no map: usable voxels cover 0%" in notes[0]
 
 
 def test_radius_smoothing_and_scales_change_the_map(study):

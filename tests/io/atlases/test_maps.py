@@ -67,3 +67,22 @@ def test_a_table_of_another_length_is_refused(tmp_path):
     (tmp_path / "maps.txt").write_text("A\nB\n")
     with pytest.raises(BadDataError, match=r"lists 2 regions, but .*maps\.nii has 3 maps"):
         load_atlas(str(save(tmp_path / "maps.nii", ICA)))
+
+
+def test_a_stack_of_label_images_is_no_set_of_maps(tmp_path):
+    scales = np.stack([slabs((1, 1, 1, 1)), slabs((1, 1, 2, 2)), slabs((1, 2, 3, 4))], axis=-1)
+    apart = np.stack([slabs((1, 2)), slabs((0, 0, 3, 4))], axis=-1)
+    for name, stack in (
+        ("scales.nii", scales),
+        ("float.nii", scales.astype(np.float32)),
+        ("a_dseg.nii", apart),
+    ):
+        with pytest.raises(BadDataError, match="stack of label images"):
+            load_atlas(str(save(tmp_path / name, stack)))
+    assert "whole numbers" in load_atlas(str(save(tmp_path / "apart.nii", apart))).notes[0]
+
+
+def test_percentages_are_maps(tmp_path):
+    percent = np.stack([slabs((90, 60, 10)), slabs((10, 40, 90))], axis=-1)
+    assert load_atlas(str(save(tmp_path / "a.nii", percent))).kind == "maps"
+    assert load_atlas(str(save(tmp_path / "HO-cort-prob-2mm.nii", percent // 2))).notes == ()

@@ -41,8 +41,8 @@ def test_coordinate_tables_read_alike(tmp_path, text):
         ("name,x,y\nA,1,2\n", "no column 'z'"),
         ("x,y,z\n", "no coordinates"),
         ("x,y,z\n1,,3\n", "line 2, column 'y'"),
-        ("x,y,z,r\n1,2,3,-1\n", "radius must be"),
-        ("x,y,z,r\n1,2,3,1e9\n", "radius must be"),
+        ("x,y,z,radius\n1,2,3,-1\n", "radius must be"),
+        ("x,y,z,radius\n1,2,3,1e9\n", "radius must be"),
         ("x,y,z\n1e30,2,3\n", "must be in mm"),
         ("x,y,z\n" + "1,2,3\n" * 5001, "5,001 regions, above the limit"),
         ("1,2,3\n" * 100_000, "100,000 regions, above the limit"),
@@ -55,7 +55,7 @@ def test_unclear_coordinates_are_refused(tmp_path, text, message):
 
 
 def test_coverage_counts_the_part_beyond_the_field_of_view(tmp_path):
-    atlas = spheres(tmp_path, "x,y,z,r\n0,0,0,2\n-6,0,0,2\n-6,-8,-4,2\n90,0,0,2\n")
+    atlas = spheres(tmp_path, "x,y,z,radius\n0,0,0,2\n-6,0,0,2\n-6,-8,-4,2\n90,0,0,2\n")
     parcellation = atlas.on_grid(WHOLE_GRID)
     assert_allclose(parcellation.coverage, np.array([7, 6, 4, 0]) / 7)
     assert parcellation.notes == ()
@@ -72,7 +72,7 @@ def test_a_sphere_within_a_coarse_voxel_gets_it_and_sharing_is_noted(tmp_path):
 def test_sphere_means_agree_with_nilearn(tmp_path, reoriented):
     from nilearn.maskers import NiftiSpheresMasker
 
-    atlas = spheres(tmp_path, "x,y,z,r\n0,0,0,4\n-2.3,-3.1,1.2,4\n4,4,4,4\n")
+    atlas = spheres(tmp_path, "x,y,z,radius\n0,0,0,4\n-2.3,-3.1,1.2,4\n4,4,4,4\n")
     bold = save(tmp_path / "bold.nii", noise(), reoriented=reoriented)
     masker = NiftiSpheresMasker(atlas.centroids.tolist(), radius=4, allow_overlap=True, standardize=None)
     assert_allclose(extract(atlas, bold)[0], masker.fit_transform(nib.load(bold)), rtol=1e-6)
@@ -115,3 +115,8 @@ def test_loading_a_built_in_atlas_imports_nothing_slow():
         "print(sorted({'nilearn', 'sklearn', 'templateflow', 'bids'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_a_column_r_is_no_radius(tmp_path, caplog):
+    assert spheres(tmp_path, "x,y,z,r\n0,0,0,0.45\n").shapes.radii.tolist() == [5]
+    assert "name it radius" in caplog.text

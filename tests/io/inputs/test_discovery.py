@@ -226,3 +226,42 @@ def test_pybids_knows_the_added_entities(tmp_path):
         "b",
         "mean",
     ]
+
+
+OLD = "sub-01/func/sub-01_task-rest_bold_space-MNI152NLin2009cAsym_preproc.nii.gz"
+
+
+@pytest.mark.parametrize(
+    ("path", "remedy"),
+    [
+        ("sub-01_fmriprep-25-2-4.zip", "unpack"),
+        ("sub-01/sub-01_ses-1.tar.gz", "unpack"),
+        (OLD, "fMRIPrep 1.0"),
+        (f"fmriprep/{OLD}", "fMRIPrep 1.0"),
+        ("sub-01/func/errts+tlrc.BRIK", "Only NIfTI"),
+        ("sub-01/func/filtered_func_data.nii.gz", ""),
+        ("notes.txt", ""),
+    ],
+)
+@pytest.mark.parametrize("described", [False, True])
+def test_what_cannot_be_read_is_named(tmp_path, path, remedy, described):
+    (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / path).touch()
+    if described:
+        (tmp_path / "dataset_description.json").write_text('{"GeneratedBy": [{"Name": "fMRIPrep"}]}')
+    with pytest.raises((InvalidDatasetError, NothingMatchedError)) as refusal:
+        find(tmp_path)
+    assert path.split("/")[-1] in str(refusal.value) and remedy in str(refusal.value)
+
+
+def test_subjects_that_cannot_be_read_are_named_among_those_that_can(tmp_path):
+    write(tmp_path, "sub-02_task-rest")
+    write(tmp_path, "sub-01_task-rest", "bold_confounds.tsv")
+    for name in ("sub-02_fmriprep.zip", "sub-03_fmriprep.zip"):
+        (tmp_path / name).touch()
+    old, packed = find(tmp_path).notes
+    assert "fMRIPrep 1.0" in old and "sub-03_fmriprep.zip" in packed and "sub-02" not in packed
+    with pytest.raises(NothingMatchedError, match=r"no subject 03.*sub-03_fmriprep\.zip"):
+        find(tmp_path, participant_label=("03",))
+    with pytest.raises(InvalidDatasetError, match="unpack"):
+        find(tmp_path / "sub-03_fmriprep.zip")

@@ -2,26 +2,35 @@
 
 import os
 import re
-import sys
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
 from edgewise.errors import MissingInputError, UsageError
 from edgewise.io.atlases import file_names
+from edgewise.io.atlases.names import templateflow
+from edgewise.io.atlases.names.search import table_of
+from edgewise.io.inputs.bids_files import hemisphere_pair, same_template
 from edgewise.io.inputs.dataset_folder import dataset_folder
+from edgewise.io.inputs.image_choice import mesh_of
 from edgewise.io.listing import some
 
-_ATLAS_FILE = re.compile(r"(^|_)atlas-.*_(dseg|probseg)(\.dlabel|\.dscalar)?\.nii(\.gz)?$")
+_ATLAS_FILE = re.compile(r"(^|_)atlas-.*_(dseg|probseg)((\.dlabel|\.dscalar)?\.nii(\.gz)?|\.label\.gii)$")
 _SKIPPED_FOLDERS = ("sub-", ".", "code", "derivatives", "sourcedata")
+# Datasets tell these versions apart by desc-, or by seg- and scale-, in either order.
 _SHORT_NAMES = (
-    (re.compile(r"Schaefer2018(\d+)Parcels7Networks"), r"Schaefer\1"),
-    (re.compile(r"Schaefer2018(\d+)Parcels17Networks"), r"Schaefer\1x17"),
+    (re.compile(r"Schaefer(?:2018)?(\d+00)(?:Parcels|p)?7(?:Networks|n)?"), r"Schaefer\1"),
+    (re.compile(r"Schaefer(?:2018)?(\d+00)(?:Parcels|p)?17(?:Networks|n)?"), r"Schaefer\1x17"),
+    (
+        re.compile(r"Schaefer(?:2018)?7(?:Networks|n)(\d+00)(?:Parcels|p)?|Schaefer20187([1-9]00|1000)"),
+        r"Schaefer\1\2",
+    ),
+    (re.compile(r"Schaefer(?:2018)?17(?:Networks|n)?(\d+00)(?:Parcels|p)?"), r"Schaefer\1x17"),
     (re.compile(r"DiFuMo(\d+)dimensions"), r"DiFuMo\1"),
 )
+_TEMPLATEFLOW_KEYS = {"desc": "desc", "seg": "segmentation", "scale": "scale"}
 
 
 @dataclass(frozen=True)
@@ -48,26 +57,30 @@ class Entry:
 
     @property
     def name(self) -> str:
-        name = self.full_name
-        return next((form.sub(short, name) for form, short in _SHORT_NAMES if form.fullmatch(name)), name)
+        return _short(self.full_name)
+
+
+def _short(name: str) -> str:
+    return next((form.sub(short, name) for form, short in _SHORT_NAMES if form.fullmatch(name)), name)
 
 
 def entries(datasets: Sequence[str]) -> Iterator[list[Entry]]:
     """The atlas files of each dataset, then TemplateFlow's."""
     for dataset in datasets:
         yield [Entry(path) for path in _atlas_files(dataset_folder(dataset))]
-    home = _templateflow_home()
+    home = templateflow.home()
     yield [Entry(path, True) for path in sorted({*_atlas_files(home), *_templateflow_index(home)})]
 
 
 def named(name: str, datasets: Sequence[str]) -> list[Entry]:
     """Every file of the atlas with this name, from the first place that has it."""
     key = file_names.safe_label(name).casefold()
+    keys = {key, _short(file_names.safe_label(name)).casefold()}
     for place in entries(datasets):
         # Where an atlas comes as both labels and maps, its name means the labels.
         labelled = {entry.family for entry in place if not entry.is_maps}
         offered = [entry for entry in place if not (entry.is_maps and entry.family in labelled)]
-        if found := [e for e in offered if key in (e.name.casefold(), e.full_name.casefold())]:
+        if found := [e for e in offered if keys & {e.name.casefold(), e.full_name.casefold()}]:
             return found
         family = [entry for entry in offered if key == entry.family.casefold()]
         if len(versions := sorted({entry.name for entry in family})) > 1:
@@ -82,8 +95,7 @@ def choose(found: Sequence[Entry], space: str | None, cifti: bool) -> Entry:
     fitting = [
         entry
         for entry in found
-        if file_names.is_surface(entry.path) == cifti
-        and (space is None or file_names.space_of(entry.path) in (space, None))
+        if file_names.is_surface(entry.path) == cifti and (space is None or _lies_in(entry, space, cifti))
     ]
     if not fitting:
         forms = sorted({_form(file_names.space_of(e.path), file_names.is_surface(e.path)) for e in found})
@@ -91,9 +103,15 @@ def choose(found: Sequence[Entry], space: str | None, cifti: bool) -> Entry:
             f"The atlas {found[0].name} exists as {', '.join(forms)}, but the run is {_form(space, cifti)}. "
             "Choose other runs with --space or --file-format, or another atlas."
         )
-    if len({file_names.entities(entry.path).get("cohort") for entry in fitting}) > 1:
+    fitting = [entry for entry in fitting if file_names.space_of(entry.path) == space] or fitting
+    if len({(file_names.space_of(entry.path) or "").partition("+")[2] for entry in fitting}) > 1:
         raise UsageError(f"The atlas {found[0].name} exists for several cohorts. Give the path of one.")
     return min(fitting, key=_preference)
+
+
+def _lies_in(entry: Entry, space: str, cifti: bool) -> bool:
+    declared = file_names.space_of(entry.path)
+    return declared is None or same_template(declared, mesh_of(space) if cifti else space)
 
 
 def fetch(entry: Entry) -> None:
@@ -102,8 +120,8 @@ def fetch(entry: Entry) -> None:
         return
     found = file_names.entities(entry.path)
     template, query = found.get("tpl"), dict[str, object](atlas=entry.family)
-    if "desc" in found:
-        query["desc"] = [found["desc"], None]  # None also matches the table, whose name may lack the entity
+    # None also matches the table, whose name may lack the entity.
+    query |= {name: [found[key], None] for key, name in _TEMPLATEFLOW_KEYS.items() if key in found}
     cause = "TemplateFlow did not deliver it"
     try:
         import_module("templateflow.api").get(template, **query)
@@ -112,7 +130,7 @@ def fetch(entry: Entry) -> None:
     if not _cached(entry):
         arguments = ", ".join([repr(template), *(f"{key}={value!r}" for key, value in query.items())])
         raise MissingInputError(
-            f"The atlas {entry.name} is not in TemplateFlow's cache, {_templateflow_home()}, and {cause}. "
+            f"The atlas {entry.name} is not in TemplateFlow's cache, {templateflow.home()}, and {cause}. "
             "On a machine with internet access, run\n"
             f'  python -c "from templateflow import api; api.get({arguments})"\n'
             "and, if that is another machine, copy its cache and point TEMPLATEFLOW_HOME at the copy."
@@ -120,21 +138,24 @@ def fetch(entry: Entry) -> None:
 
 
 def _cached(entry: Entry) -> bool:
-    table = file_names.table_of(entry.path)
+    if file_names.is_hemisphere(entry.path):
+        return all(map(_at_hand, hemisphere_pair(entry.path) or (entry.path,)))
+    table = table_of(entry.path)
     return _at_hand(entry.path) and (table is None or _at_hand(table))
 
 
 def _form(space: str | None, cifti: bool) -> str:
-    return f"{'CIFTI' if cifti else 'NIfTI'}{f' in {space}' if space else ''}"
+    return f"{'a surface' if cifti else 'NIfTI'}{f' in {space}' if space else ''}"
 
 
 def _preference(entry: Entry) -> tuple[object, ...]:
     found = file_names.entities(entry.path)
     resolution = found.get("res", "").lstrip("0")
-    density = found.get("den") not in ("91k", "32k")
     return (
+        # Only the finest mesh of fsaverage holds the vertices of all others.
+        found.get("tpl") == "fsaverage" and found.get("den") != "164k",
         not _at_hand(entry.path),
-        density,
+        found.get("den") not in ("91k", "32k"),
         resolution != "2",
         resolution,
         entry.path,
@@ -154,24 +175,9 @@ def _atlas_files(root: Path) -> Iterator[Path]:
         )
 
 
-def _templateflow_home() -> Path:
-    """Where the templateflow package keeps its cache. Importing it to ask would create that folder."""
-    if home := os.environ.get("TEMPLATEFLOW_HOME"):
-        return Path(home).expanduser()
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "templateflow"
-    on_macos = Path("~/Library/Caches/templateflow").expanduser()
-    # Older versions used ~/.cache on macOS too.
-    return on_macos if sys.platform == "darwin" and (on_macos.is_dir() or not usual.is_dir()) else usual
-
-
 def _templateflow_index(home: Path) -> Iterable[Path]:
-    """The atlases that could be fetched, from the list in the templateflow package, if it has one.
-
-    Its public `ls` would first unpack that list into the user's cache and index it, even for a misspelt name.
-    """
-    package = find_spec("templateflow")
-    listing = Path(package.origin if package and package.origin else "").parent / "conf/templateflow-skel.zip"
-    if not listing.is_file():
+    """The atlases that could be fetched."""
+    if (listing := templateflow.skeleton()) is None:
         return []
     with zipfile.ZipFile(listing) as archive:
         return [home / name for name in archive.namelist() if _ATLAS_FILE.search(name)]

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from edgewise.errors import BadDataError
 from edgewise.io.atlases import file_names
-from edgewise.io.atlases.lookup import Atlas, load_atlas
+from edgewise.io.atlases.lookup import Atlas, load_atlas, own_word
 from edgewise.io.atomic import exclusive
 from edgewise.io.derivatives.names import atlas_description, node_table, own_uri
 from edgewise.io.derivatives.writers import write_json, write_table
@@ -25,9 +25,12 @@ class AtlasChoice:
 
     Attributes
     ----------
-    checksum : SHA-256 of the file that defines the regions; of their names, for cleaned series.
-    identity : a digest that also covers the table of names and networks.
+    checksum : SHA-256 of the file that defines the regions; of their names, for cleaned series and for
+        subjects' own files.
+    identity : a digest that also covers the table of names and networks. For a subject's own file, its first
+        half is that of the table alone, and the group level compares no more than that.
     atlas : the regions themselves; None where another program has extracted their series.
+    own_file : the name of the file, where it is a subject's own.
     """
 
     spec: str
@@ -39,21 +42,24 @@ class AtlasChoice:
     centroids: Any = field(default=None, repr=False, compare=False)
     description: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     atlas: Atlas | None = field(default=None, repr=False, compare=False)
+    own_file: str | None = field(default=None, repr=False)
 
     @property
     def sidecar_facts(self) -> dict[str, Any]:
         """What the sidecar of each file that is made with it says of it."""
         nodes = (own_uri(node_table(self.label)),)
-        return {"Atlas": self.label, "AtlasChecksum": self.checksum, "NodeFiles": nodes}
+        own = {"AtlasFile": self.own_file} if self.own_file else {}
+        return {"Atlas": self.label, "AtlasChecksum": self.checksum, "NodeFiles": nodes, **own}
 
 
 def check_subject(path: Path, run: Run) -> None:
-    """Refuse one subject's atlas or seed for a run in another subject's own space."""
-    owner = file_names.entities(path).get("sub")
-    if owner and owner != run.entity("sub") and run.in_own_space:
+    """Refuse one subject's atlas or seed for another subject's run, in any space."""
+    owner = file_names.owner_of(path)
+    if owner and owner != run.entity("sub"):
         raise BadDataError(
-            f"{path} belongs to sub-{owner}, and does not fit the brain of sub-{run.entity('sub')}. Analyse "
-            "each subject with its own file, by --participant-label."
+            f"{path} belongs to sub-{owner}, and does not fit the brain of sub-{run.entity('sub')}. Write "
+            "{subject} for the label in its path, so that each subject gets their own file or, if it is "
+            "meant for everyone, copy it to a name without a subject."
         )
 
 
@@ -67,7 +73,7 @@ def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
             "Description": f"Regions whose series {cleaner.program} extracted.",
         }
         return AtlasChoice(spec, spec, checksum, checksum, series.names, series.networks, None, description)
-    atlas = load_atlas(spec, datasets, space=run.entity("space") or "native", cifti=run.is_cifti)
+    atlas = load_atlas(own_word(spec, datasets, run), datasets, space=run.template, cifti=run.is_surface)
     check_subject(atlas.sources[0], run)
     if len(atlas.names) < 2:
         raise BadDataError(f"{atlas.sources[0]} has one region, and so no edge. Give it to --seeds instead.")
@@ -78,7 +84,7 @@ def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
         **({"ReferencesAndLinks": [atlas.citation]} if atlas.citation else {}),
     }
     identity = _digest((atlas.checksum, atlas.ids, atlas.names, atlas.networks))
-    return AtlasChoice(
+    choice = AtlasChoice(
         spec,
         atlas.label,
         atlas.checksum,
@@ -89,6 +95,21 @@ def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
         description | {"RegionIds": atlas.ids},
         atlas,
     )
+    return _subjects_own(choice, atlas, run) if file_names.owner_of(atlas.sources[0]) else choice
+
+
+def _subjects_own(choice: AtlasChoice, atlas: Atlas, run: Run) -> AtlasChoice:
+    """Described by what every subject's file shares: its regions, but neither their places nor its name."""
+    regions, file = _digest((atlas.ids, atlas.names, atlas.networks)), atlas.sources[0]
+    if file_names.entities(file).get("ses") not in (None, run.entity("ses")):
+        note = f"{file.name} is of another session, and is trusted to be aligned with this one."
+        atlas = replace(atlas, notes=(*atlas.notes, note))
+    description = {key: value for key, value in choice.description.items() if key != "Files"}
+    description["Description"] = (
+        f"{len(atlas.names)} regions, defined as {atlas.kind} in each subject's own file."
+    )
+    shared = replace(choice, checksum=regions, centroids=None, description=description)
+    return replace(shared, identity=regions[:32] + choice.identity[:32], atlas=atlas, own_file=file.name)
 
 
 def describe_atlas(choice: AtlasChoice, output_dir: Path) -> None:

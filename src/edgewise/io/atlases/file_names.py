@@ -1,18 +1,19 @@
-"""What an atlas file's name says: its label, its space, and which table is its own."""
+"""What an atlas file's name says: its label, its format, its space, and whose it is."""
 
 import re
 import unicodedata
 from pathlib import Path
 
-from edgewise.errors import BadDataError
+from edgewise.io.inputs.bids_files import HEMISPHERE, with_cohort
 
-SURFACE_EXTENSIONS = (".dlabel.nii", ".dscalar.nii")
+HEMISPHERE_EXTENSIONS = (".label.gii", ".annot")
+SURFACE_EXTENSIONS = (".dlabel.nii", ".dscalar.nii", *HEMISPHERE_EXTENSIONS)
 IMAGE_EXTENSIONS = (*SURFACE_EXTENSIONS, ".nii.gz", ".nii")
-TABLE_EXTENSIONS = (".tsv", ".txt", ".csv")
+TABLE_EXTENSIONS = (".tsv", ".txt", ".csv", ".xlsx")
 # Entities that say how an atlas was sampled, and not which regions it has.
-SAMPLING = frozenset({"tpl", "space", "cohort", "res", "den"})
+SAMPLING = frozenset({"tpl", "space", "cohort", "res", "den", "hemi"})
+_OWN_FOLDERS = ("anat", "func", "mri", "label")
 _ENTITY = re.compile(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)(?=_|$)")
-_SAMPLING_END = re.compile(r"(?i)[_-]((fsl)?mni[a-z0-9]*|\d+(\.\d+)?mm|(res|space|den)-[a-z0-9]+)$")
 
 
 def stem(path: Path) -> str:
@@ -32,12 +33,42 @@ def safe_label(text: str) -> str:
 
 
 def output_label(path: Path) -> str:
-    return safe_label(entities(path).get("atlas") or stem(path)) or "custom"
+    """The `atlas-` entity, or the name without what differs between subjects and hemispheres."""
+    found, name = entities(path), stem(path)
+    if is_hemisphere(path):
+        name = HEMISPHERE.sub("", re.sub("hemi-[LR]", "", name))
+    return safe_label(found.get("atlas") or name) or "custom"
+
+
+def owner_of(path: Path) -> str | None:
+    """The subject in the file's name, or else in that of its folder, as in sub-01/mri/aparc+aseg.nii.gz."""
+    folders = (re.match(r"sub-([A-Za-z0-9]+)", folder.name) for folder in path.absolute().parents[:3])
+    in_folder = next((found[1] for found in folders if found), None)
+    return entities(path).get("sub") or (in_folder if path.absolute().parent.name in _OWN_FOLDERS else None)
 
 
 def space_of(path: Path) -> str | None:
+    """The space that the name declares, with its cohort as in MNIInfant+1.
+
+    By BIDS, a subject's file that names none is in the space of the image that it was made from.
+    """
     found = entities(path)
-    return found.get("space") or found.get("tpl")
+    if space := found.get("space") or found.get("tpl"):
+        space = "fsaverage" if is_hemisphere(path) and space.startswith("fsaverage") else space
+        return with_cohort(space, found.get("cohort"))
+    if is_hemisphere(path):
+        if re.search(r"(?i)fs_?LR", path.name):
+            return "fsLR"
+        if "fsaverage" in path.name:
+            return "fsaverage"
+        return "fsnative" if owner_of(path) else "fsaverage" if path.suffix == ".annot" else None
+    if owner_of(path) and not (is_surface(path) or names_mni(path) or path.suffix in TABLE_EXTENSIONS):
+        return "native" if "task" in found else "T1w"
+    return None
+
+
+def is_hemisphere(path: Path) -> bool:
+    return path.name.lower().endswith(HEMISPHERE_EXTENSIONS)
 
 
 def is_surface(path: Path) -> bool:
@@ -50,45 +81,3 @@ def names_mni(path: Path) -> bool:
 
 def is_run(path: Path) -> bool:
     return stem(path).endswith(("_bold", ".dtseries"))
-
-
-def table_of(image: Path) -> Path | None:
-    """The table of the same name, or else one whose name differs only in template and resolution."""
-    name = stem(image)
-    while True:
-        for extension in TABLE_EXTENSIONS:
-            table = image.with_name(name + extension)
-            if table.is_file() or table.is_symlink():
-                return table
-        name, shortened = _SAMPLING_END.subn("", name)
-        if not shortened:
-            return _inherited_table(image)
-
-
-def _inherited_table(image: Path) -> Path | None:
-    own = entities(image)
-    if "atlas" not in own:
-        return None
-    fits: dict[Path, tuple[int, int]] = {}
-    for folder in _folders_to_root(image):
-        for table in sorted(folder.glob(f"*atlas-{own['atlas']}_*.tsv")):
-            theirs = entities(table)
-            defining = [key for key in theirs if key not in SAMPLING]
-            same_suffix = stem(table).rpartition("_")[2] == stem(image).rpartition("_")[2]
-            if same_suffix and all(own.get(key) == theirs[key] for key in defining):
-                agreement = sum(1 if own.get(key) == theirs[key] else -1 for key in SAMPLING & set(theirs))
-                fits[table] = (len(defining), agreement)
-    best = [table for table, fit in fits.items() if fit == max(fits.values())]
-    if len({table.read_bytes() for table in best if table.is_file()}) > 1:
-        raise BadDataError(
-            f"Both {best[0]} and {best[1]} may be the table of {image}. Copy the right one to "
-            f"{stem(image)}.tsv."
-        )
-    return best[0] if best else None
-
-
-def _folders_to_root(image: Path) -> list[Path]:
-    """The image's folder and, within a BIDS dataset, those above it."""
-    folders = list(image.absolute().parents)[:4]
-    roots = [at for at, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()]
-    return folders[: roots[0] + 1 if roots else 1]

@@ -1,26 +1,33 @@
 """Turn a word of `--atlases` into an atlas."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 
 from edgewise.errors import BadDataError, MissingInputError, UsageError
-from edgewise.io.atlases import catalogue, file_names
+from edgewise.io.atlases import catalogue, file_names, own_files
 from edgewise.io.atlases.builtin import BUILT_IN
+from edgewise.io.atlases.hemispheres import likely_space, read_hemispheres
 from edgewise.io.atlases.labels import read_dlabel, read_label_volume
 from edgewise.io.atlases.maps import read_maps
 from edgewise.io.atlases.model import UNASSIGNED, Atlas, Parcellation
+from edgewise.io.atlases.names.search import table_of
 from edgewise.io.atlases.spheres import read_spheres
 from edgewise.io.images.nifti import open_nifti
-from edgewise.io.inputs.image_choice import Need
-from edgewise.io.inputs.run import INDIVIDUAL_SPACES
+from edgewise.io.inputs.bids_files import same_template
+from edgewise.io.inputs.image_choice import Need, mesh_of
+from edgewise.io.inputs.run import INDIVIDUAL_SPACES, Run
+from edgewise.io.listing import some
 from edgewise.io.named_word import split_name
 from edgewise.io.text import absence
 
 __all__ = ["UNASSIGNED", "Atlas", "Parcellation", "atlas_label", "load_atlas", "need_of"]
 
 _FSL_SPACE = "MNI152NLin6Asym"
+_HINTS = {"FSLMNI152": _FSL_SPACE, "NLin6Asym": _FSL_SPACE, "2009cAsym": "MNI152NLin2009cAsym"}
 
 
 def load_atlas(
@@ -31,7 +38,8 @@ def load_atlas(
     Parameters
     ----------
     spec : a word of --atlases. `LABEL=` in front sets the label.
-    space, cifti : the run's. An atlas that does not suit it is refused; with no `space`, any space suits.
+    space, cifti : the run's, with any cohort as in MNIInfant+1; `cifti` stands for GIFTI too. An atlas that
+        does not suit it is refused; with no `space`, any space suits.
     """
     label, spec = atlas_label(spec), split_name(spec)[1]
     if name := _built_in(spec):
@@ -41,7 +49,8 @@ def load_atlas(
                 f"{name} is in MNI coordinates, but the run is in the space {space}. Choose an MNI space "
                 "with --space, or give an atlas in the run's space."
             )
-        return replace(BUILT_IN[name](), label=label)
+        return replace(BUILT_IN[name](), label=label, notes=_passed_over(name, name, datasets))
+    notes: tuple[str, ...] = ()
     if is_path(spec):
         path = existing(spec)
     else:
@@ -50,12 +59,36 @@ def load_atlas(
         entry = catalogue.choose(found, space, cifti)
         path = entry.path
         catalogue.fetch(entry)
+        notes = _passed_over(spec, entry.family, datasets) if entry.in_templateflow else ()
     check_suits(path, file_names.space_of(path), file_names.is_surface(path), space, cifti)
     atlas = replace(_read(path, label), space=file_names.space_of(path))
-    if _hinted_space(path) and space not in (None, _FSL_SPACE):
-        note = f"{path.name} is named for FSL's template, {_FSL_SPACE}, which differs a little from {space}."
-        return replace(atlas, notes=(*atlas.notes, note))
-    return atlas
+    return replace(atlas, notes=(*atlas.notes, *notes, *(space_notes(path, space) if space else ())))
+
+
+def own_word(spec: str, datasets: Sequence[str], run: Run) -> str:
+    """The word with the run's own file in it, where it names one for each subject; else the word itself."""
+    word = split_name(spec)[1]
+    if own_files.is_pattern(word):
+        return f"{atlas_label(spec)}={own_files.filled(word, run)}"
+    if name := own_files.segmentation(word):
+        return f"{atlas_label(spec)}={own_files.find_segmentation(name, run, datasets)}"
+    return spec
+
+
+def is_personal(spec: str) -> bool:
+    """Whether a word of --atlases or --seeds means one subject's file, or a file for each."""
+    file = _without_region(spec)
+    return names_a_file_each(spec) or bool(is_path(file) and file_names.owner_of(Path(file)))
+
+
+def names_a_file_each(spec: str) -> bool:
+    """Whether a word of --atlases or --seeds means another file for each subject."""
+    return own_files.is_pattern(spec) or bool(own_files.segmentation(_without_region(spec)))
+
+
+def _without_region(spec: str) -> str:
+    word = split_name(spec)[1]
+    return word.rpartition(":")[0] or word
 
 
 def atlas_label(spec: str) -> str:
@@ -65,22 +98,33 @@ def atlas_label(spec: str) -> str:
         if not (label := file_names.safe_label(name)):
             raise UsageError(f"--atlases {spec}: before '=' goes a label with letters or digits.")
         return label
+    if own_files.is_pattern(spec):
+        return own_files.pattern_label(spec)
     if is_path(spec):
         return file_names.output_label(Path(spec))
-    return _built_in(spec) or file_names.safe_label(spec)
+    return _built_in(spec) or own_files.segmentation(spec) or file_names.safe_label(spec)
 
 
 def need_of(spec: str, datasets: Sequence[str] = ()) -> Need:
     """The spaces and formats that the atlas comes in, by its file names."""
     word = split_name(spec)[1]
+    if own_files.segmentation(word):
+        # Before 23.2, fMRIPrep also wrote them in each run's standard spaces.
+        return Need(spec, frozenset({"T1w", None}), hinted="T1w")
     if is_path(word):
-        files = [Path(word)]
+        files = [Path(re.sub(r"\{(subject|session)\}", "x", word)).expanduser()]
     else:
         files = [] if _built_in(word) else [entry.path for entry in catalogue.named(word, datasets)]
     if not files:
         return Need(spec, frozenset({None}))
     spaces = frozenset(file_names.space_of(path) for path in files if not file_names.is_surface(path))
-    return Need(spec, spaces, any(map(file_names.is_surface, files)), _hinted_space(files[0]))
+    meshes = frozenset(mesh for path in files if file_names.is_surface(path) for mesh in _meshes(path))
+    return Need(spec, spaces, meshes, _hinted_space(files[0]))
+
+
+def _meshes(path: Path) -> tuple[str, ...]:
+    space = file_names.space_of(path) or _hinted_space(path)
+    return (mesh_of(space),) if space else ("fsLR", "fsaverage")
 
 
 def is_path(spec: str) -> bool:
@@ -106,34 +150,69 @@ def check_suits(
     """Refuse an atlas or seed in another format or space than the run's."""
     if surface and not cifti:
         raise UsageError(
-            f"{source} is CIFTI, but the run is a volume. Use --file-format cifti, with the dtseries that "
-            "fMRIPrep's --cifti-output makes."
+            f"{source} is on a surface, but the run is a volume. Use --file-format cifti or gifti, with the "
+            "files that fMRIPrep's --cifti-output or --output-spaces fsaverage5 makes."
         )
     if cifti and not surface:
         raise UsageError(
-            f"{source} is defined in a volume, but the run is CIFTI. Give a dlabel file, as in --atlases "
-            "X.dlabel.nii, or use --file-format nifti if fMRIPrep also wrote volumes."
+            f"{source} is defined in a volume, but the run is CIFTI or GIFTI. Give a dlabel, .label.gii or "
+            ".annot file, or use --file-format nifti if fMRIPrep also wrote volumes."
         )
+    if space is None:
+        return
     # A CIFTI file may be named for the template of its subcortex, whose voxels are matched in mm.
-    if declared and space and declared != space and not (cifti and declared == _FSL_SPACE):
+    if declared and not (same_template(declared, space) or (cifti and _same_mesh(declared, space))):
+        if isinstance(source, Path) and not {"space", "tpl"} & set(file_names.entities(source)):
+            raise BadDataError(
+                f"{source} names no space, so it is taken to be in {declared}, but the run is in {space}. "
+                f"Use runs in that space (--space {declared}) or, if it is in {space}, put _space-{space} in "
+                "its name."
+            )
         raise BadDataError(
             f"{source} is in the space {declared}, but the run is in {space}. Use runs in that space "
             f"(--space {declared}; fMRIPrep's --output-spaces makes them), or the file's version in {space}."
         )
-    if (
-        isinstance(source, Path)
-        and not declared
-        and space in INDIVIDUAL_SPACES
-        and file_names.names_mni(source)
-    ):
+    named_mni = isinstance(source, Path) and not (declared or surface) and file_names.names_mni(source)
+    if named_mni and not _is_adult_sized_mni(space) and space.partition("+")[0] not in Path(source).name:
+        place = "the subject's own space, " if space in INDIVIDUAL_SPACES else ""
         raise BadDataError(
-            f"{source} is named for an MNI template, but the run is in the subject's own space, {space}. Use "
-            f"runs in that template or, if it was warped to the subject, put _space-{space} in its name."
+            f"{source} is named for an MNI template, but the run is in {place}{space}. Use runs in that "
+            f"template or, if it was warped to the run's space, put _space-{space} in its name."
         )
 
 
+def space_notes(path: Path, space: str) -> tuple[str, ...]:
+    """What leaves it open whether a file that was not refused is in the run's space."""
+    declared, hinted = file_names.space_of(path), _hinted_space(path)
+    if file_names.is_surface(path) or declared == space:
+        return ()
+    if declared:
+        return (f"{path.name} is in {declared} and the run in {space}: check that they are of one cohort.",)
+    if hinted and hinted != space:
+        whose = "FSL's template, " if "FSL" in path.name else ""
+        return (f"{path.name} is named for {whose}{hinted}, which differs a little from {space}.",)
+    if not space.startswith("MNI152") and space != "MNI":
+        return (f"{path.name} names no space, and is trusted to be in the run's, {space}.",)
+    return ()
+
+
+def _same_mesh(declared: str, space: str) -> bool:
+    return mesh_of(space) == ("fsLR" if declared == _FSL_SPACE else declared)
+
+
 def _hinted_space(path: Path) -> str | None:
-    return _FSL_SPACE if "FSLMNI152" in path.name and not file_names.space_of(path) else None
+    if file_names.is_hemisphere(path):
+        return likely_space(path)
+    hints = (space for word, space in _HINTS.items() if word in path.name)
+    return None if file_names.space_of(path) or file_names.is_surface(path) else next(hints, None)
+
+
+def _passed_over(name: str, family: str, datasets: Sequence[str]) -> tuple[str, ...]:
+    """Say so where a user's dataset has an atlas that they may have meant."""
+    own = [entry for place in islice(catalogue.entries(datasets), len(datasets)) for entry in place]
+    if alike := sorted({e.path.name for e in own if e.family.casefold()[:6] == family.casefold()[:6]}):
+        return (f"{name} is not taken from --datasets. To use {some(alike, 2)}, give its path.",)
+    return ()
 
 
 def _built_in(spec: str) -> str | None:
@@ -145,13 +224,17 @@ def _is_adult_sized_mni(space: str) -> bool:
 
 
 def _unknown(spec: str, datasets: Sequence[str]) -> UsageError:
-    names = [*BUILT_IN, *(entry.name for place in catalogue.entries(datasets) for entry in place)]
+    names = [
+        *BUILT_IN,
+        *own_files.SEGMENTATIONS,
+        *(entry.name for place in catalogue.entries(datasets) for entry in place),
+    ]
     spellings = {name.casefold(): name for name in names}
     close = get_close_matches(spec.casefold(), spellings, n=1)
     return UsageError(
         f"There is no atlas named {spec!r}. {f'Did you mean {spellings[close[0]]}? ' if close else ''}"
         f"Give one of {', '.join(BUILT_IN)}, an atlas of TemplateFlow (such as Schaefer400) or of "
-        "--datasets, or a file."
+        "--datasets, aparcaseg, or a file."
     )
 
 
@@ -165,7 +248,9 @@ def _read(path: Path, label: str) -> Atlas:
         )
     if file_names.is_run(path):
         raise UsageError(f"{path} is named as a BOLD run, which is no atlas. Give a label image or maps.")
-    image, table = open_nifti(path), file_names.table_of(path)
+    if file_names.is_hemisphere(path):
+        return read_hemispheres(path, label)
+    image, table = open_nifti(path), table_of(path)
     if image.is_cifti:
         labelled = path.name.lower().endswith(".dlabel.nii") or image.dimensions[4] == 1
         return (read_dlabel if labelled else read_maps)(image, table, label)

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from edgewise.io.images.grids import Grid
 from edgewise.io.listing import some
+from edgewise.io.text import plain_text
 from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.regions import LeastSquares, Weights
 
@@ -161,4 +162,5 @@ def _schaefer_networks(names: Sequence[str]) -> list[str | None]:
 
 def _spelt_alike(networks: Sequence[str | None]) -> tuple[str, ...]:
     spellings: dict[str, str] = {UNASSIGNED: UNASSIGNED}
-    return tuple(spellings.setdefault(name.casefold(), name) if name else UNASSIGNED for name in networks)
+    tidy = (plain_text(name or "").rstrip(".") or UNASSIGNED for name in networks)
+    return tuple(spellings.setdefault(name.casefold(), name) for name in tidy)

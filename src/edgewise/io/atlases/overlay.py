@@ -18,7 +18,7 @@ def overlay(volume: Ints, affine: Floats, grid: Grid, source: Path) -> tuple[Int
     The run's grid is continued beyond its field of view, so that a region that is cut off counts in full.
     """
     if not isinstance(grid, VolumeGrid):
-        raise UsageError(f"{source} is a volume, but the run is CIFTI. Use a dlabel or --file-format nifti.")
+        raise UsageError(f"{source} is a volume, but the run is on a surface. Use --file-format nifti.")
     first, shape = enclosing_box(volume.shape, affine, grid.affine)
     limits.VOXELS.check(math.prod(shape.tolist()), f"{source} on this run's grid")
     resampled = resample_nearest(volume, affine, tuple(shape), shifted(grid.affine, first))
@@ -29,5 +29,5 @@ def overlay(volume: Ints, affine: Floats, grid: Grid, source: Path) -> tuple[Int
 def surface_grid(grid: Grid, source: Path) -> SurfaceGrid:
     """The grid, which a CIFTI atlas needs to be CIFTI too."""
     if not isinstance(grid, SurfaceGrid):
-        raise UsageError(f"{source} is CIFTI, but the run is a volume. Use --file-format cifti.")
+        raise UsageError(f"{source} is on a surface, but the run is a volume. Use --file-format cifti.")
     return grid

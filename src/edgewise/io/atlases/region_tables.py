@@ -1,7 +1,9 @@
 """Tables of labels and of coordinates, in the layouts that atlases come with."""
 
+import logging
 import re
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +14,9 @@ import pandas as pd
 from edgewise.errors import BadDataError
 from edgewise.io import limits
 from edgewise.io.atlases.model import RegionTable
+from edgewise.io.tables.non_data import is_placeholder, non_answers
 from edgewise.io.tables.reader import find_column, is_numeric, numbers, read_table, require_column
-from edgewise.io.text import MAX_TEXT_BYTES
+from edgewise.io.text import MAX_TEXT_BYTES, read_text
 from edgewise.stats.arrays import Floats
 
 _ID = (
@@ -33,24 +36,44 @@ _NAME = ("name", "label_name", "region_name", "roi_name", "parcel_name", "difumo
 # Either, by whether its cells are numbers.
 _ID_OR_NAME = ("label", "roi", "region", "parcel", "node", "seed", "structure")
 _NETWORK = ("network", "network_name", "network_label", "networks", "netname", "yeo_networks7")
-_RADIUS = ("radius", "radius_mm", "radius(mm)", "radius_(mm)", "r")
+_RADIUS = ("radius", "radius_mm", "radius(mm)", "radius_(mm)")
 _AXES = {
     axis: (axis, f"mni_{axis}", f"{axis}_mni", f"{axis}_mm", f"{axis}(mm)", f"{axis}_(mm)") for axis in "xyz"
 }
 _RAS = ("r", "a", "s")  # the Schaefer atlas's centroid tables
 _KNOWN = (*_ID, *_NAME, *_ID_OR_NAME, *_NETWORK)
+# DiFuMo's column Yeo_networks7 calls each of the 7 networks by the name of one of its parts among the 17.
+_PART_OF_NETWORK = re.compile(r"^(Vis|SomMot|DorsAttn|SalVentAttn|Limbic|Cont|Default)(Cent|[AB])$")
+_log = logging.getLogger(__name__)
 
 Texts = list[str | None]
 
 
 @dataclass(frozen=True)
 class LabelRows:
-    """A label table as it is written. `ids` is None where it lists only names."""
+    """A label table as it is written.
+
+    Attributes
+    ----------
+    ids : None where it lists only names.
+    complete : whether it is meant to list every label of the image.
+    """
 
     source: Path
     ids: list[int] | None
     names: Texts
     networks: Texts
+    notes: tuple[str, ...] = ()
+    complete: bool = True
+
+    @classmethod
+    def of(cls, source: Path, names: Mapping[int, str | None]) -> "LabelRows":
+        """From each id's name."""
+        return cls(source, list(names), list(names.values()), [None] * len(names))
+
+    def by_id(self) -> dict[int, str | None]:
+        """Each id's name; empty without ids."""
+        return dict(zip(self.ids or (), self.names, strict=False))
 
     def select(self, rows: list[int], ids: list[int]) -> RegionTable:
         """The regions in these rows, under these ids."""
@@ -60,7 +83,7 @@ class LabelRows:
 
 def read_labels(path: Path) -> LabelRows:
     """Read ids, names and networks. Without a header: an id, then a name, then anything."""
-    _refuse_absurd_length(path)
+    refuse_absurd_length(path)
     table = read_table(path, expect=_KNOWN, header=None, na_words=False)
     limits.REGIONS.check(len(table) - 1, path)
     numeric = [column for column in table if is_numeric(table, column)]
@@ -68,6 +91,8 @@ def read_labels(path: Path) -> LabelRows:
     id_column, name_column = _id_and_name(table)
     if table.attrs["header"] is None:
         id_column = next((column for column in table.columns[:2] if column in numeric), None)
+        if not numeric and table.attrs["separator"] == "," and (names := _names_with_commas(path)):
+            return LabelRows(path, None, names, [None] * len(names))
     elif id_column is None and table.columns[0] in numeric:
         id_column = table.columns[0]
     network = find_column(table, *_NETWORK)
@@ -75,12 +100,25 @@ def read_labels(path: Path) -> LabelRows:
     if id_column is None:
         _refuse_unknown_header(table, name_column)
     ids = _whole_numbers(table, id_column) if id_column else None
-    return LabelRows(path, ids, _texts(table, name_column), _networks(table))
+    networks, notes = _networks(table), []
+    if network == "yeo_networks7" and any(_PART_OF_NETWORK.match(name or "") for name in networks):
+        networks = [name and _PART_OF_NETWORK.sub(r"\1", name) for name in networks]
+        notes.append(
+            f"Yeo_networks7 of {path.name} calls the 7 networks by names from among the 17. They are given "
+            "their own: Default for DefaultB, Vis for VisCent, and so on."
+        )
+    return LabelRows(path, ids, _texts(table, name_column), networks, tuple(notes))
+
+
+def _names_with_commas(path: Path) -> Texts:
+    """The lines of a list of names such as "Cingulate Gyrus, anterior division"; empty for other files."""
+    lines = [line.strip() for line in read_text(path).split("\n") if line.strip() and line[0] != "#"]
+    return [] if any(re.search(r',\S|"', line) for line in lines) else list(lines)
 
 
 def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
     """Read regions, centres and radii (NaN where absent). Without a header: x, y, z, and perhaps a name."""
-    _refuse_absurd_length(path)
+    refuse_absurd_length(path)
     axis_names = [name for names in _AXES.values() for name in names]
     table = read_table(
         path, expect=(*_KNOWN, *axis_names, *_RADIUS), header=None, min_columns=3, na_words=False
@@ -95,9 +133,11 @@ def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
             )
         name_column = next((column for column in table if column not in axes), None)
     else:
-        ras = find_column(table, *_AXES["x"]) is None and all(axis in table for axis in _RAS)
+        ras = find_column(table, *_AXES["x"]) is None and " r a s " in f" {' '.join(table.columns)} "
         axes = list(_RAS) if ras else [require_column(table, *names) for names in _AXES.values()]
         radius = find_column(table.drop(columns=axes), *_RADIUS)
+        if radius is None and "r" in table and not ras:
+            _log.warning("%s: the column r is not used. If it holds radii, name it radius.", path)
         id_column, name_column = _id_and_name(table)
     if table.empty:
         raise BadDataError(f"{path} has a header but no coordinates. Add one row a sphere.")
@@ -110,7 +150,7 @@ def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
     return RegionTable.of(ids, _texts(table, name_column), _networks(table)), centres, radii
 
 
-def _refuse_absurd_length(path: Path) -> None:
+def refuse_absurd_length(path: Path) -> None:
     """Count the lines that hold text, which is far quicker than parsing a million of them."""
     with suppress(OSError), path.open("rb") as stream:  # read_table says why a file cannot be read
         content = stream.read(min(path.stat().st_size, MAX_TEXT_BYTES))
@@ -151,8 +191,11 @@ def _whole_numbers(table: pd.DataFrame, column: str) -> list[int]:
 def _texts(table: pd.DataFrame, column: str | None, missing: tuple[str, ...] = ("n/a",)) -> Texts:
     if column is None:
         return [None] * len(table)
-    return [None if pd.isna(cell) or cell.casefold() in missing else cell for cell in table[column]]
+    cells = table[column].fillna("")
+    return [None if cell.casefold() in ("", *missing) or is_placeholder(cell) else cell for cell in cells]
 
 
 def _networks(table: pd.DataFrame) -> Texts:
-    return _texts(table, find_column(table, *_NETWORK), ("n/a", "na", "nan", "none", "no network found"))
+    names = _texts(table, find_column(table, *_NETWORK), ("n/a", "na", "nan", "none", "no network found"))
+    blank = non_answers([name for name in names if name])
+    return [None if name in blank else name for name in names]

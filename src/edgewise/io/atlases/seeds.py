@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edgewise.errors import BadDataError, UsageError
-from edgewise.io.atlases import file_names
-from edgewise.io.atlases.lookup import atlas_label, check_suits, existing, load_atlas
+from edgewise.errors import BadDataError, EdgewiseError, UsageError
+from edgewise.io.atlases import file_names, own_files
+from edgewise.io.atlases.lookup import atlas_label, check_suits, existing, load_atlas, own_word, space_notes
 from edgewise.io.atlases.maps import MapFile, each_map
 from edgewise.io.atlases.model import Atlas, RegionTable
 from edgewise.io.atlases.spheres import DEFAULT_RADIUS, Spheres, read_spheres, sphere_atlas
@@ -46,12 +46,22 @@ class Seed:
     ----------
     label : letters and digits, for the `seed-` entity.
     description : what the seed is, for sidecars and reports.
+    problem : why this run's subject has no such seed, which then has no footprint.
     """
 
     label: str
     description: str
     atlas: Atlas
     row: int = 0
+    problem: EdgewiseError | None = None
+
+    @classmethod
+    def lacking(cls, word: str, problem: EdgewiseError) -> "Seed":
+        """Stands for a word of --seeds whose file a subject does not have."""
+        label = split_name(word)[0] or word
+        return cls(
+            label, word, Atlas(label, "mask", RegionTable.of([1]), MapFile(Path()), ()), problem=problem
+        )
 
     @property
     def centre(self) -> Floats | None:
@@ -64,6 +74,8 @@ class Seed:
 
     def footprint(self, grid: Grid) -> Footprint:
         """Weights for the series and for averages, and coverage. All are zero if the run misses the seed."""
+        if self.problem:
+            raise BadDataError(str(self.problem))
         found = self.atlas.on_grid(grid)
         weights = shares = found.shares[[self.row]].toarray()[0]
         if isinstance(found.weights, LeastSquares):
@@ -85,15 +97,28 @@ class Seed:
 
 def seeds_of(run: Run, maps: Maps, regions: Regions) -> list[Seed]:
     """The seeds that the settings name, for a run's space. Cheap enough to check them before any work."""
-    space = run.entity("space") or "native"
     return load_seeds(
-        maps.seeds,
-        regions.atlases,
+        [_own_seed(spec, regions, run) for spec in maps.seeds],
+        [own_word(spec, regions.datasets, run) for spec in regions.atlases] if maps.seeds else (),
         regions.datasets,
-        space=space,
-        cifti=run.is_cifti,
+        space=run.template,
+        cifti=run.is_surface,
         radius=maps.seed_radius,
     )
+
+
+def _own_seed(spec: str, regions: Regions, run: Run) -> str:
+    """The word with the run's own file in it, under a label that is the same for every subject."""
+    name, word = split_name(spec)
+    owner, colon, region = word.partition(":")
+    if colon and (segmentation := own_files.segmentation(owner)):
+        word = f"{own_files.find_segmentation(segmentation, run, regions.datasets)}:{region}"
+    elif own_files.is_pattern(word):
+        is_mask = word.lower().endswith(file_names.IMAGE_EXTENSIONS)
+        name, word = name or (own_files.pattern_label(word) if is_mask else None), own_files.filled(word, run)
+    else:
+        return spec
+    return f"{name}={word}" if name else word
 
 
 def load_seeds(
@@ -121,9 +146,9 @@ def load_seeds(
         if spec.lower().endswith((*file_names.IMAGE_EXTENSIONS, *file_names.TABLE_EXTENSIONS)):
             path = existing(spec)
             check_suits(path, file_names.space_of(path), file_names.is_surface(path), space, cifti)
-            return (
-                _table(path, radius) if spec.lower().endswith(file_names.TABLE_EXTENSIONS) else [_mask(path)]
-            )
+            if spec.lower().endswith(file_names.TABLE_EXTENSIONS):
+                return _table(path, radius)
+            return [_mask(path, space_notes(path, space) if space else ())]
         owner, colon, region = spec.partition(":")
         if not colon:
             return [_region(spec, [atlas(name) for name in atlases])]
@@ -186,7 +211,9 @@ def _table(path: Path, radius: float) -> list[Seed]:
     ]
 
 
-def _mask(path: Path) -> Seed:
+def _mask(path: Path, notes: tuple[str, ...]) -> Seed:
+    if file_names.is_hemisphere(path):
+        raise UsageError(f"The seed {path} is an atlas. Name one of its regions, as in --seeds {path}:NAME.")
     image = open_nifti(path)
     if (image.dimensions[4] if image.is_cifti else image.n_volumes) != 1:
         raise BadDataError(f"The seed {path} has several maps. Name one, as in --seeds {path}:1.")
@@ -203,7 +230,9 @@ def _mask(path: Path) -> Seed:
         )
     label = _label(file_names.stem(path), "mask")
     return Seed(
-        label, f"the mask {path.name}", Atlas(label, "mask", RegionTable.of([1]), MapFile(path), (path,))
+        label,
+        f"the mask {path.name}",
+        Atlas(label, "mask", RegionTable.of([1]), MapFile(path), (path,), notes=notes),
     )
 
 

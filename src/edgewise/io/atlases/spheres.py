@@ -9,6 +9,7 @@ from nibabel.affines import apply_affine
 from edgewise.errors import BadDataError, UsageError
 from edgewise.io import limits
 from edgewise.io.atlases.model import Atlas, Members, RegionTable
+from edgewise.io.atlases.orientation import check_oriented
 from edgewise.io.atlases.region_tables import read_coordinates
 from edgewise.io.images.grids import Grid, VolumeGrid
 from edgewise.io.images.resampling import nearest_voxels
@@ -16,7 +17,7 @@ from edgewise.stats.arrays import Floats, Ints
 
 DEFAULT_RADIUS = 5.0
 _LARGEST_RADIUS = 50.0
-_FURTHEST = 1000.0
+_FURTHEST = 500.0
 _ROUNDING = 1e-3  # mm; a header's affine is float32
 
 
@@ -37,6 +38,7 @@ class Spheres:
     def members(self, grid: Grid) -> Members:
         if not isinstance(grid, VolumeGrid):
             raise UsageError(f"{self.source} is made of coordinates, which CIFTI vertices do not have.")
+        check_oriented(self.source, grid)
         voxels_in_mm = np.linalg.norm(np.linalg.inv(grid.affine)[:3, :3], axis=1)
         reaches = np.ceil(self.radii[:, None] * voxels_in_mm + 0.5)
         limits.VOXELS.check(int((2 * reaches + 1).prod(axis=1).sum()), f"{self.source} on this run's grid")

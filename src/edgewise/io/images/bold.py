@@ -12,6 +12,7 @@ import numpy as np
 from edgewise.errors import BadDataError, TooLittleDataError
 from edgewise.io import limits
 from edgewise.io.images.cifti import read_axes
+from edgewise.io.images.gifti import declared_tr, pair_size, read_pair
 from edgewise.io.images.grids import Grid, SurfaceGrid, VolumeGrid
 from edgewise.io.images.nifti import NiftiFile, open_nifti
 from edgewise.io.images.resampling import resample_nearest
@@ -44,6 +45,9 @@ class MaskedVolume:
 
 def read_header(path: Path) -> BoldHeader:
     """Read the size and the repetition time, in seconds, and refuse a size above the limits."""
+    if path.suffix == ".gii":
+        n_frames, sizes = pair_size(path)
+        return BoldHeader(n_frames, _plausible_tr(declared_tr(path), None), sum(sizes))
     image = open_nifti(path)
     n_frames, n_elements = _size(image)
     if image.is_cifti:
@@ -53,6 +57,14 @@ def read_header(path: Path) -> BoldHeader:
         unit = _SECONDS_IN.get(int(image.header["xyzt_units"]) & _TIME_UNIT_BITS)
         tr = _plausible_tr(float(image.header["pixdim"][4]), unit)
     return BoldHeader(n_frames, tr, n_elements)
+
+
+def check_whole(path: Path) -> None:
+    """Refuse an image that is absent or evidently cut short, without reading its data."""
+    if path.suffix == ".gii":
+        pair_size(path)
+    else:
+        open_nifti(path).check_length()
 
 
 def repetition_time(run: Run) -> tuple[float, tuple[str, ...]]:
@@ -84,9 +96,9 @@ def read_bold(run: Run, kept: Bools, read: MaskedVolume | None = None) -> tuple[
     The other frames hold each voxel's mean over the kept ones, so what the file has there has no effect.
     `read` is what `read_masked` gave, for a caller that has it already. Its memory is reused.
     """
-    image, kept = open_nifti(run.bold), np.asarray(kept, dtype=bool)
-    n_frames = _size(image)[0]
-    image.check_length()
+    header, kept = read_header(run.bold), np.asarray(kept, dtype=bool)
+    n_frames = header.n_frames
+    check_whole(run.bold)
     if kept.shape != (n_frames,):
         raise BadDataError(
             f"{run.bold} has {n_frames} frames, but its confounds have {kept.size} rows. Check that they "
@@ -96,6 +108,12 @@ def read_bold(run: Run, kept: Bools, read: MaskedVolume | None = None) -> tuple[
         raise TooLittleDataError(f"Only {kept.sum()} frames of {run.bold} are kept. Raise --fd-thresh.")
     # A float64 beyond float32's range becomes infinite, and so unusable.
     with np.errstate(over="ignore", invalid="ignore"):
+        if run.is_gifti:
+            values = _allocate(n_frames, header.n_elements, run.bold)
+            axis = read_pair(run.bold, values)
+            values, usable = _keep_usable(values, kept, run.bold)
+            return values, SurfaceGrid(axis, np.flatnonzero(usable), _dropped_note(usable, "vertices"))
+        image = open_nifti(run.bold)
         if image.is_cifti:
             axis = read_axes(image)[1]
             values, usable = _keep_usable(_read_greyordinates(image), kept, run.bold)
@@ -165,6 +183,14 @@ def _masked_voxels(
             "The run has no brain mask: every voxel that varies is used.",
         )
     source = open_nifti(mask)
+    if source.is_oriented != image.is_oriented:
+        if source.volume_shape != image.volume_shape:
+            raise BadDataError(
+                f"One of {mask} and {image.path} has no orientation (its sform and qform codes are 0), and "
+                "their shapes differ. Give it the affine of the image that it was made from."
+            )
+        note = f"One of {mask.name} and the run has no orientation, so they are matched voxel by voxel."
+        return np.flatnonzero(source.only_volume().ravel(order="F") > 0), (note,)
     inside = resample_nearest(source.only_volume() > 0, source.affine, image.volume_shape, image.affine)
     if not inside.any():
         raise BadDataError(f"The mask {mask} is empty or lies outside {image.path}. Check the registration.")

@@ -67,6 +67,11 @@ class NiftiFile:
         return math.prod(self.dimensions[3:])
 
     @property
+    def is_oriented(self) -> bool:
+        """Whether the header says which way its axes run. If not, `affine` is a guess."""
+        return bool(self.header["sform_code"] or self.header["qform_code"])
+
+    @property
     def affine(self) -> Floats:
         """From voxel indices to mm."""
         with _reading(self.path), np.errstate(invalid="ignore"):

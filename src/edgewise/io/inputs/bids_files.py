@@ -16,6 +16,10 @@ from edgewise.errors import MissingInputError
 Pairs = tuple[tuple[str, str], ...]
 
 GRID_KEYS = ("space", "cohort", "res", "den")
+# hemi-L, X.L.label.gii, lh.X.annot
+HEMISPHERE = re.compile(
+    r"(?<![A-Za-z0-9])(?:(?<=hemi-)[LR]|(?<=[._])[LR](?=[._])|[lr]h|[LR]H)(?![A-Za-z0-9])"
+)
 _ADDED_ENTITIES = {"statistic": "stat", "measure": "meas", "cohort": "cohort", "template": "tpl"}
 _NUMBERED_KEYS = ("run", "echo", "res", "cohort")
 _PAIR = re.compile(r"(?:^|_)([a-zA-Z0-9]+)-([^_]+)(?=_)")
@@ -39,8 +43,11 @@ class BidsFile:
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """Labels by key, for comparing: run-01 and run-1 are equal."""
-        return {key: comparable(key, label) for key, label in self.pairs}
+        """Labels by key, for comparing: run-01 is run-1, and space-A+1 is space-A_cohort-1."""
+        labels = dict(self.pairs)
+        if "+" in labels.get("space", ""):
+            labels["space"], labels["cohort"] = labels["space"].split("+", 1)
+        return {key: comparable(key, label) for key, label in labels.items()}
 
     @cached_property
     def entities(self) -> dict[str, Any]:
@@ -53,6 +60,26 @@ class BidsFile:
 def comparable(key: str, label: str) -> str:
     """A label without the leading zeros that do not count."""
     return str(int(label)) if key in _NUMBERED_KEYS and label.isdecimal() else label
+
+
+def with_cohort(space: str, cohort: str | None) -> str:
+    """A template and its cohort, if it has one, as one word: MNIInfant+1."""
+    name, _, own = space.partition("+")
+    return f"{name}+{comparable('cohort', own or cohort or '')}".removesuffix("+")
+
+
+def same_template(first: str, second: str) -> bool:
+    """Whether two words of `with_cohort` can mean one space. A template without a cohort may be any."""
+    return first == second or first.partition("+")[0] == second or first == second.partition("+")[0]
+
+
+def hemisphere_pair(path: Path) -> tuple[Path, Path] | None:
+    """The left and the right file, from the name of either; None if it names no hemisphere."""
+    if (found := HEMISPHERE.search(path.name)) is None:
+        return None
+    start, end = path.name[: found.start()], path.name[found.start() + 1 :]
+    left, right = "LR" if found[0][0].isupper() else "lr"
+    return path.with_name(start + left + end), path.with_name(start + right + end)
 
 
 def join_pairs(pairs: Iterable[tuple[str, str]], separator: str = "_") -> str:

@@ -11,7 +11,7 @@ from edgewise.io.text import read_json
 
 Scan = frozenset[tuple[str, str]]
 
-_OF_OUTPUT = ("desc", "seg", "atlas", "stat")
+_OF_OUTPUT = ("desc", "seg", "atlas", "stat", "hemi")
 _NOT_OF_SCAN = {*GRID_KEYS, "echo", "part", *_OF_OUTPUT}
 
 

@@ -9,6 +9,7 @@ from edgewise.io.derivatives.names import STATUS, named
 from edgewise.io.inputs.bids_files import func_folders, list_labels, list_names
 from edgewise.io.inputs.layout import Layout
 from edgewise.io.inputs.layouts import LAYOUTS
+from edgewise.io.inputs.unread import explained, found_instead
 from edgewise.io.text import absence, read_json
 
 # A folder's kind is the name of a layout, or one of two that cannot be analysed: "edgewise" and "raw".
@@ -41,7 +42,7 @@ def find_dataset(folder: Path | str, *, validate: bool = True) -> Dataset:
     if reason := absence(given):
         raise MissingInputError(f"The input folder {reason}")
     if not given.is_dir():
-        raise InvalidDatasetError(f"{given} is a file. {_WANTED}")
+        raise InvalidDatasetError(f"{given} is a file.{explained([given.name])} {_WANTED}")
     root, kind, notes = given, _kind(given), []
     if kind is None or kind not in LAYOUTS:
         root, kind = _nested(given, kind)
@@ -114,4 +115,9 @@ def _nested(given: Path, own_kind: str | None) -> tuple[Path, str]:
         raise InvalidDatasetError(
             f"{given} is one subject's folder. Give {given.parent} with --participant-label {given.name}."
         )
-    raise InvalidDatasetError(f"{given} has no preprocessed BOLD files in sub-*/[ses-*/]func/. {_WANTED}")
+    holders = ((folder, list_labels(folder, "sub")) for folder in (given, *kinds))
+    holder, subjects = next((found for found in holders if found[1]), (given, []))
+    raise InvalidDatasetError(
+        f"{given} has no preprocessed BOLD files in sub-*/[ses-*/]func/.{found_instead(holder, subjects)} "
+        f"{_WANTED}"
+    )

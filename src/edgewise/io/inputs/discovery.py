@@ -7,13 +7,14 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from edgewise.errors import EdgewiseError, MissingInputError, NothingMatchedError
-from edgewise.io.inputs.bids_files import BidsFile, func_folders
+from edgewise.io.inputs.bids_files import BidsFile, func_folders, list_names
 from edgewise.io.inputs.companions import Sidecars, scan_name, source_entities
 from edgewise.io.inputs.dataset import Dataset, find_dataset
-from edgewise.io.inputs.image_choice import Need, grid_name, is_standard, is_surface, preferred, share_out
+from edgewise.io.inputs.image_choice import Need, format_of, grid_name, is_standard, preferred, share_out
 from edgewise.io.inputs.layout import Folder
 from edgewise.io.inputs.query import Query, bare_labels
 from edgewise.io.inputs.run import Run
+from edgewise.io.inputs.unread import ARCHIVE, explained_for, found_instead, subject_of
 from edgewise.io.listing import some
 from edgewise.settings.selection import Selection
 
@@ -48,7 +49,10 @@ def find_runs(root: Path | str, selection: Selection, *, needs: Sequence[Need] =
     dataset = find_dataset(root, validate=not selection.skip_bids_validation)
     subjects = bare_labels(selection.participant_label, "sub") or list(dataset.subjects)
     _refuse_unknown("subject", subjects, dataset.subjects, dataset.root)
-    search = _Search(dataset, Query.of(selection), selection.file_format, needs, Sidecars(dataset.root))
+    formats = {"nifti", "cifti", "gifti"} if selection.file_format == "auto" else {selection.file_format}
+    if selection.file_format == "auto" and needs and not any(need.spaces for need in needs):
+        formats.remove("nifti")
+    search = _Search(dataset, Query.of(selection), formats, needs, Sidecars(dataset.root))
     for subject in sorted(subjects):
         try:
             for folder in func_folders(dataset.root, subject):
@@ -60,10 +64,14 @@ def find_runs(root: Path | str, selection: Selection, *, needs: Sequence[Need] =
     _check_labels("session", bare_labels(selection.session_label, "ses"), "ses", search)
     _check_labels("task", bare_labels(selection.task_id, "task"), "task", search)
     if len(search.runs) == search.n_without_standard:
-        raise NothingMatchedError(search.why_nothing())
+        raise NothingMatchedError(search.why_nothing(subjects))
     notes = [*dataset.notes, *search.notes()]
     if idle := sorted(set(subjects) - {run.entity("sub") for run in search.runs}):
-        notes.append(f"No selected run for {some(f'sub-{label}' for label in idle)}.")
+        named = some(f"sub-{label}" for label in idle)
+        notes.append(f"No selected run for {named}.{explained_for(dataset.root, idle)}")
+    packed = {subject_of(name) or "" for name in list_names(dataset.root) if ARCHIVE.search(name)}
+    if not selection.participant_label and (packed := packed - {"", *subjects}):
+        notes.append(f"Subjects without a folder are left out.{explained_for(dataset.root, packed)}")
     return Discovery(dataset.root, tuple(search.runs), tuple(notes))
 
 
@@ -73,7 +81,7 @@ class _Search:
 
     dataset: Dataset
     query: Query
-    file_format: str
+    formats: Collection[str]
     needs: Sequence[Need]
     sidecars: Sidecars
     runs: list[Run] = field(default_factory=list)
@@ -114,8 +122,7 @@ class _Search:
         """Each file of a scan that is to be read, its share of the atlases, and its problem."""
         grids = set(map(_grid_and_format, files))
         self.grids |= grids
-        unwanted = {"nifti": True, "cifti": False}.get(self.file_format)
-        allowed = [file for file in files if self.query.wants_image(file) and is_surface(file) != unwanted]
+        allowed = [file for file in files if self.query.wants_image(file) and format_of(file) in self.formats]
         if not allowed:
             self.left_out.append(scan_name(files[0]))
             return
@@ -149,12 +156,12 @@ class _Search:
             notes.append(f"Left out, with no file in the selected space and format: {some(self.left_out)}.")
         if self.passed_over:
             notes.append(f"{self.dataset.layout.passed_over}: {some(self.passed_over)}.")
-        unmasked = [run.source for run in self.runs if not (run.mask or run.is_cifti or run.problem)]
+        unmasked = [run.source for run in self.runs if not (run.mask or run.is_surface or run.problem)]
         if unmasked and not self.dataset.layout.cleaner:
             notes.append(f"No brain mask, so every voxel that varies is used, for {some(unmasked)}.")
         return notes
 
-    def why_nothing(self) -> str:
+    def why_nothing(self, subjects: Sequence[str]) -> str:
         """The message for a search without a usable run."""
         root = self.dataset.root
         if self.n_without_standard:
@@ -167,7 +174,8 @@ class _Search:
         if self.labels:
             found = (f"{key} {some(sorted(self.labels[key]))}" for key in self.labels)
             return f"No run in {root} fits the whole selection. The subjects' files have: {'; '.join(found)}."
-        return f"The selected subjects in {root} have {self.dataset.layout.nothing_found}"
+        lacking = self.dataset.layout.nothing_found
+        return f"The selected subjects in {root} have {lacking}{found_instead(root, subjects)}"
 
 
 def _uncombined_echoes(file: BidsFile, files: Sequence[BidsFile]) -> str | None:
@@ -203,10 +211,13 @@ def _refuse_unknown(noun: str, asked: Sequence[str], known: Collection[str], roo
         raise NothingMatchedError(
             f"{root} has no {noun} {some(unknown, 50)}. It has: {some(sorted(known)) or 'none'}."
             + (f" Did you mean {close[0]}?" if close else "")
+            + (explained_for(root, unknown) if noun == "subject" else "")
         )
 
 
 def _space_advice(grids: Collection[str]) -> str:
+    if all(grid.endswith("(GIFTI)") for grid in grids):
+        return f"Found: {', '.join(sorted(grids))}. Give --atlases a .annot or .label.gii file on that mesh."
     return (
         f"Found: {', '.join(sorted(grids))}. Pass one as --space, with an atlas in that space, or rerun "
         "fMRIPrep with --output-spaces MNI152NLin2009cAsym."
@@ -214,7 +225,7 @@ def _space_advice(grids: Collection[str]) -> str:
 
 
 def _grid_and_format(file: BidsFile) -> str:
-    return grid_name(file) + " (CIFTI)" * is_surface(file)
+    return f"{grid_name(file)} ({format_of(file).upper()})".removesuffix(" (NIFTI)")
 
 
 def _count(n_runs: int) -> str:

@@ -12,7 +12,7 @@ from edgewise.io.inputs.layout import Layout
 from edgewise.io.inputs.run import Run
 from edgewise.io.text import absence
 
-_BOLD = re.compile(r"_(desc-preproc_bold\.nii(\.gz)?|bold\.dtseries\.nii)$")
+_BOLD = re.compile(r"_(desc-preproc_bold\.nii(\.gz)?|bold\.dtseries\.nii|(bold|hemi-[LR])\.func\.gii)$")
 _MASK = re.compile(r"_desc-brain_mask\.nii(\.gz)?$")
 _CONFOUNDS = re.compile(r"_desc-confounds_(timeseries|regressors)\.tsv$")
 
@@ -50,11 +50,14 @@ class FmriprepFolder:
                 "Copy it there, or rerun fMRIPrep for this subject."
             )
         on_grid = [m for m in self._masks if all(m.labels.get(k) == file.labels.get(k) for k in GRID_KEYS)]
-        mask = None if run.is_cifti else companion(file, on_grid, self.scans, "mask")
-        reasons = [reason for path in (run.bold, mask, confounds) if path and (reason := absence(path))]
+        mask = None if run.is_surface else companion(file, on_grid, self.scans, "mask")
+        reasons = [reason for path in (*run.images, mask, confounds) if path and (reason := absence(path))]
         tr = None
         try:
             tr = self._sidecars.repetition_time(file)
+            # Older versions wrote no sidecar that a GIFTI file inherits.
+            for other in self.scans[scan_of(file)] if run.is_gifti else ():
+                tr = tr or self._sidecars.repetition_time(other)
         except EdgewiseError as error:
             reasons.append(str(error))
         return replace(run, confounds=confounds, mask=mask, sidecar_tr=tr, problem=" ".join(reasons) or None)
@@ -63,11 +66,13 @@ class FmriprepFolder:
 LAYOUT = Layout(
     name="fmriprep",
     generators=("fmriprep", "nibabies"),
-    telling_name=re.compile(r"_desc-preproc_bold\.|_desc-confounds_|_bold\.dtseries\.nii$|_boldref\.nii"),
+    telling_name=re.compile(
+        r"_desc-preproc_bold\.|_desc-confounds_|_bold\.(dtseries\.nii|func\.gii)$|_boldref\.nii"
+    ),
     open_folder=FmriprepFolder,
     nothing_found=(
-        "no preprocessed BOLD file (*_desc-preproc_bold.nii.gz or *_bold.dtseries.nii) in any space. "
-        "Run fMRIPrep with --level full and --output-spaces MNI152NLin2009cAsym."
+        "no preprocessed BOLD file (*_desc-preproc_bold.nii.gz, *_bold.dtseries.nii or *_bold.func.gii) in "
+        "any space. Run fMRIPrep with --level full and --output-spaces MNI152NLin2009cAsym."
     ),
     passed_over="Left out, with confounds but no preprocessed BOLD file",
 )

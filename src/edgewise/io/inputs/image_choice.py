@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edgewise.io.inputs.bids_files import GRID_KEYS, BidsFile, join_pairs
+from edgewise.io.inputs.bids_files import GRID_KEYS, BidsFile, join_pairs, same_template, with_cohort
 from edgewise.io.inputs.query import NATIVE
 
 _USUAL_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
@@ -19,14 +19,18 @@ class Need:
     ----------
     atlas : its word of --atlases.
     spaces : those of its volumes. None stands for a volume that declares none, and fits any standard space.
-    surface : whether it exists as CIFTI.
+    meshes : those on which it exists, of "fsLR", "fsaverage" and "fsnative".
     hinted : a space that its name suggests, which is taken where the scan has it.
     """
 
     atlas: str
     spaces: frozenset[str | None]
-    surface: bool = False
+    meshes: frozenset[str] = frozenset()
     hinted: str | None = None
+
+    @property
+    def surface(self) -> bool:
+        return bool(self.meshes)
 
     def fitting(self, files: Sequence[BidsFile]) -> list[BidsFile]:
         """Those of a scan's files that would do."""
@@ -35,8 +39,10 @@ class Need:
 
     def _suits(self, file: BidsFile) -> bool:
         if is_surface(file):
-            return self.surface
-        return _space(file) in self.spaces or (None in self.spaces and is_standard(file))
+            return mesh_of(_space(file)) in self.meshes
+        return any(
+            same_template(_space(file), space) if space else is_standard(file) for space in self.spaces
+        )
 
 
 def share_out(files: Sequence[BidsFile], needs: Sequence[Need]) -> dict[BidsFile, list[str]]:
@@ -59,15 +65,25 @@ def share_out(files: Sequence[BidsFile], needs: Sequence[Need]) -> dict[BidsFile
 
 
 def is_surface(file: BidsFile) -> bool:
-    """Whether the file is CIFTI, or a table made from CIFTI."""
+    """Whether the file is CIFTI or GIFTI, or a table made from CIFTI."""
     if file.name.endswith(".tsv"):
         return file.labels.get("space", "").startswith(_CIFTI_SPACES)
-    return file.name.endswith(".dtseries.nii")
+    return file.name.endswith((".dtseries.nii", ".func.gii"))
+
+
+def format_of(file: BidsFile) -> str:
+    """The file's word of --file-format."""
+    return "gifti" if file.name.endswith(".func.gii") else "cifti" if is_surface(file) else "nifti"
+
+
+def mesh_of(space: str) -> str:
+    """The family of a surface's space. A CIFTI file may be named for its subcortex, or for no space."""
+    return next((mesh for mesh in ("fsaverage", "fsnative") if space.startswith(mesh)), "fsLR")
 
 
 def is_standard(file: BidsFile) -> bool:
     """Whether the file may be used unasked: the built-in atlases fit only adult MNI spaces."""
-    return _space(file).startswith("MNI152") or _space(file) == "MNI" or is_surface(file)
+    return _space(file).startswith("MNI152") or _space(file) == "MNI" or format_of(file) == "cifti"
 
 
 def grid_name(file: BidsFile) -> str:
@@ -88,6 +104,7 @@ def preferred(files: Sequence[BidsFile]) -> BidsFile:
         key=lambda file: (
             "echo" in file.labels,
             is_surface(file),
+            format_of(file) == "gifti",
             place(file.labels.get("space"), _USUAL_SPACES),
             place(file.labels.get("res"), _USUAL_RESOLUTIONS),
             file.labels.get("den") not in (None, "91k"),
@@ -98,4 +115,4 @@ def preferred(files: Sequence[BidsFile]) -> BidsFile:
 
 
 def _space(file: BidsFile) -> str:
-    return file.labels.get("space", NATIVE)
+    return with_cohort(file.labels.get("space", NATIVE), file.labels.get("cohort"))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edgewise.errors import UsageError
-from edgewise.io.inputs.bids_files import GRID_KEYS, BidsFile, comparable, entity_keys
+from edgewise.io.inputs.bids_files import GRID_KEYS, BidsFile, comparable, entity_keys, with_cohort
 from edgewise.io.text import read_json
 from edgewise.settings.selection import Selection
 
@@ -17,7 +17,7 @@ _ANY = "*"
 # fMRIPrep's --output-spaces words for files without a space entity, and for T1w.
 _SPACE_WORDS = dict.fromkeys((NATIVE, "func", "run", "bold", "boldref", "sbref"), None) | {"anat": "T1w"}
 _QUERY_WORDS = {"NONE": (None,), "ANY": (_ANY,), "REQUIRED": (_ANY,), "OPTIONAL": (None, _ANY)}
-_IMAGE_KEYS = (*GRID_KEYS, "echo", "desc", "extension")
+_IMAGE_KEYS = (*GRID_KEYS, "echo", "desc", "extension", "hemi")
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,9 @@ def bare_labels(labels: Sequence[str], key: str) -> list[str]:
 
 
 def _folded(key: str, label: str) -> str:
-    return label.lower() if key == "space" else label.lstrip(".") if key == "extension" else label
+    if key == "space":
+        return with_cohort(label, None).lower()
+    return label.lstrip(".") if key == "extension" else label
 
 
 def _holds(file: BidsFile, key: str, allowed: frozenset[str | None]) -> bool:
@@ -72,7 +74,8 @@ def _holds(file: BidsFile, key: str, allowed: frozenset[str | None]) -> bool:
     if label is None:
         # fMRIPrep drops part-mag from some names.
         return None in allowed or (key == "part" and "mag" in allowed)
-    return _ANY in allowed or _folded(key, label) in allowed
+    spellings = {label, with_cohort(label, file.labels.get("cohort"))} if key == "space" else {label}
+    return _ANY in allowed or any(_folded(key, spelt) in allowed for spelt in spellings)
 
 
 def _space(spec: str) -> list[tuple[str, Sequence[str | None]]]:

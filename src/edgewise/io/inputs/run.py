@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edgewise.io.inputs.bids_files import hemisphere_pair, with_cohort
 from edgewise.stats.arrays import Bools, Floats
 from edgewise.stats.denoising.components import Components
 
@@ -94,6 +95,24 @@ class Run:
         return self.bold.name.endswith(".dtseries.nii")
 
     @property
+    def is_gifti(self) -> bool:
+        return self.bold.name.endswith(".func.gii")
+
+    @property
+    def is_surface(self) -> bool:
+        return self.is_cifti or self.is_gifti
+
+    @property
+    def images(self) -> tuple[Path, ...]:
+        """`bold` or, for GIFTI, the files of both hemispheres."""
+        return (self.is_gifti and hemisphere_pair(self.bold)) or (self.bold,)
+
+    @property
+    def template(self) -> str:
+        """Its space with any cohort, as in MNIInfant+1; "native" for no space entity."""
+        return with_cohort(self.entity("space") or "native", self.entity("cohort"))
+
+    @property
     def in_own_space(self) -> bool:
         """Whether it is in the subject's own space, and not in a template's."""
         return (self.entity("space") or "native") in INDIVIDUAL_SPACES
@@ -102,7 +121,7 @@ class Run:
     def files(self) -> tuple[Path, ...]:
         """Each input file, once."""
         paths = (
-            self.bold,
+            *self.images,
             self.mask,
             self.confounds,
             self.outliers,

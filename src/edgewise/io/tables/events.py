@@ -94,10 +94,10 @@ def read_events(path: Path, column: str | None = None) -> Events:
     notes += check_codes(complete, duration, durations, codes_only=True)
     notes += check_codes(complete, modulation, amplitudes) if modulation else []
     typed = complete[column] if column else pd.Series("task", index=complete.index, dtype="string")
-    names = np.array([plain_text(name).lower() for name in typed])
+    names = np.array([plain_text(name).lower().rstrip(".") for name in typed])
     if len(set(names)) < len(set(typed)):
         notes.append(
-            f"Conditions of {path.name} that differ only in letter case or spacing are taken as one."
+            f"Conditions of {path.name} that differ only in case, spacing or a full stop are taken as one."
         )
     return Events(
         path, {name: values[:, names == name] for name in sorted(set(names.tolist()))}, tuple(notes)

@@ -98,11 +98,7 @@ def _split(lines: list[str], separator: str, path: Path, *, strict: bool = True)
     try:
         for cells in reader:
             # An open quote swallows the rows below it.
-            if (
-                strict
-                and reader.line_num > line
-                and _open_quote(lines[line - 1 : reader.line_num], separator)
-            ):
+            if strict and reader.line_num > line and _open_quote(lines, line, reader.line_num, separator):
                 raise BadDataError(f'{path}, line {line}: a quotation mark (") is not closed. Remove it.')
             rows.append(Row(line, [" ".join(cell.split()) for cell in cells]))
             line = reader.line_num + 1
@@ -111,9 +107,10 @@ def _split(lines: list[str], separator: str, path: Path, *, strict: bool = True)
     return [row for row in rows if any(row.cells)]
 
 
-def _open_quote(lines: list[str], separator: str) -> bool:
-    counts = {line.count(separator) for line in lines}
-    return "".join(lines).count('"') % 2 == 1 or (len(counts) == 1 and counts != {0})
+def _open_quote(lines: list[str], first: int, last: int, separator: str) -> bool:
+    """Whether the lines that one cell spans have an odd number of quotes, or are each a whole row."""
+    spanned, whole = lines[first - 1 : last], max(line.count(separator) for line in lines[:first])
+    return "".join(spanned).count('"') % 2 == 1 or all(0 < whole <= line.count(separator) for line in spanned)
 
 
 def _separator(lines: list[str], path: Path, expected: set[str], min_columns: int, header: bool) -> str:

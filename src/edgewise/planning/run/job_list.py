@@ -8,7 +8,7 @@ from dataclasses import replace
 from edgewise.errors import EdgewiseError, UsageError
 from edgewise.io.atlases.choice import check_subject, choose_atlas
 from edgewise.io.atlases.distinct_labels import distinctly_labelled
-from edgewise.io.atlases.lookup import need_of
+from edgewise.io.atlases.lookup import is_personal, names_a_file_each, need_of, own_word
 from edgewise.io.atlases.seeds import Seed, seeds_of
 from edgewise.io.inputs.dataset import find_dataset
 from edgewise.io.inputs.discovery import Discovery, find_runs
@@ -25,7 +25,7 @@ from edgewise.settings.option import flag, options_of
 
 _ONE_ATLAS_FOR_ALL = (
     "These runs are in each subject's own space, yet all get the same atlas. Unless the subjects are aligned "
-    "with it, analyse each with its own atlas, by --participant-label."
+    "with it, give each their own: aparcaseg, or a path with {subject} in place of the label."
 )
 
 
@@ -38,10 +38,9 @@ def discover(settings: Settings) -> Discovery:
         _refuse_voxel_options(settings, cleaner)
         return find_runs(settings.fmri_dir, selection)
     needs = [need_of(spec, regions.datasets) for spec in specs]
-    if selection.file_format == "auto" and not any(need.spaces for need in needs):
-        selection = replace(selection, file_format="cifti")
     found = find_runs(settings.fmri_dir, selection, needs=needs)
-    if len({run.entity("sub") for run in found.runs if run.in_own_space and not run.problem}) > 1:
+    shared = (run for run in found.runs if not all(map(is_personal, run.atlases or specs)))
+    if len({run.entity("sub") for run in shared if run.in_own_space and not run.problem}) > 1:
         return replace(found, notes=(*found.notes, _ONE_ATLAS_FOR_ALL))
     return found
 
@@ -60,11 +59,9 @@ def run_jobs(runs: Sequence[Run], settings: Settings) -> list[Job]:
         if run.problem:
             jobs.append(Job((run,), (), settings, EdgewiseError(run.problem)))
             continue
-        subject, held = (
-            run.entity("sub") if run.in_own_space else None,
-            cleaner.atlases(run) if cleaner else (),
-        )
-        kind = run.entity("space"), subject, run.is_cifti, run.atlases, held
+        held = cleaner.atlases(run) if cleaner else ()
+        own = () if cleaner else _own_files(run, run.atlases or specs, settings)
+        kind = run.template, own, run.is_surface, run.atlases, held
         # Cleaned series bring their regions with them, so one run's fault says nothing of the next.
         if kind not in kinds or (cleaner and kinds[kind].error):
             kinds[kind] = _job(run, run.atlases or specs or held, settings)
@@ -85,6 +82,17 @@ def join_jobs(done: Sequence[Job]) -> list[Job]:
     return [
         replace(jobs[0], runs=tuple(job.runs[0] for job in jobs)) for jobs in sets.values() if len(jobs) > 1
     ]
+
+
+def _own_files(run: Run, specs: Sequence[str], settings: Settings) -> object:
+    """Tells a run from those that cannot share its atlases and seeds, since some are a subject's own."""
+    if any(map(is_personal, settings.maps.seeds)):
+        return run.source
+    try:
+        words = [own_word(spec, settings.regions.datasets, run) for spec in specs if is_personal(spec)]
+    except EdgewiseError:
+        return run.source
+    return (run.entity("sub"), run.entity("ses"), *words) if words else ()
 
 
 def _with_own_files(job: Job, run: Run) -> Job:
@@ -135,10 +143,21 @@ def _job(run: Run, specs: tuple[str, ...], settings: Settings) -> Job:
 
 
 def _seeds(run: Run, settings: Settings) -> tuple[Seed, ...]:
-    seeds = tuple(seeds_of(run, settings.maps, settings.regions))
-    for path in (path for seed in seeds for path in seed.sources):
-        check_subject(path, run)
-    return seeds
+    """A subject who lacks their own file of a seed loses that seed's maps, and nothing else."""
+
+    def load(words: Sequence[str]) -> list[Seed]:
+        seeds = seeds_of(run, replace(settings.maps, seeds=tuple(words)), settings.regions)
+        for path in (path for seed in seeds for path in seed.sources):
+            check_subject(path, run)
+        return seeds
+
+    lacking = {}
+    for word in filter(is_personal, settings.maps.seeds):
+        try:
+            load([word])
+        except EdgewiseError as error:
+            lacking[word] = Seed.lacking(word, error)
+    return (*load([word for word in settings.maps.seeds if word not in lacking]), *lacking.values())
 
 
 def _suits(seed: str, run: Run, settings: Settings) -> bool:
@@ -154,6 +173,11 @@ def _refuse_unused(jobs: Sequence[Job], settings: Settings) -> None:
     for seed in settings.maps.seeds:
         if not any(seed in job.settings.maps.seeds for job in jobs):
             seeds_of(jobs[0].runs[0], replace(settings.maps, seeds=(seed,)), jobs[0].settings.regions)
+        problems = [next((s.problem for s in job.seeds if s.description == seed), None) for job in jobs]
+        # In a job array, the one subject of this job may be the only one who lacks the file.
+        excused = settings.selection.participant_label and names_a_file_each(seed)
+        if problems[0] and all(problems) and (isinstance(problems[0], UsageError) or not excused):
+            raise problems[0]
     if pairs := settings.dynamics.dynamic_pairs:
         atlases = (atlas for job in jobs for atlas in job.atlases)
         check_pairs(pairs, {atlas.label: [*atlas.names, *(atlas.networks or ())] for atlas in atlases})

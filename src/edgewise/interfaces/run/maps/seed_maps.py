@@ -62,6 +62,8 @@ class SeedMaps(Step):
         voxels: Voxels = load(self.inputs.voxels)
         plan: Plan = load(self.inputs.plan)
         seeds = self._place(voxels, plan.denoiser, stage)
+        if not seeds:
+            return
         table = plan.denoiser.timeline.expand(np.column_stack([seed.series for seed in seeds]))
         description = "Each seed's cleaned series, unsmoothed."
         stage.table(SEED_SERIES, pd.DataFrame(table, columns=[s.label for s in seeds]), description)
@@ -76,12 +78,16 @@ class SeedMaps(Step):
                 self._map(batch, cleaned, df, method, plan.denoiser, _Writer(stage, voxels.grid))
 
     def _place(self, voxels: Voxels, denoiser: Denoiser, stage: Stage) -> list[_Placed]:
-        """The seeds that the run covers. The others are noted, and it is an error if there are no more."""
+        """The seeds that the run covers. The others are noted, and cost the run nothing else."""
         values, least = voxels.load(), self.inputs.min_coverage
         placed, missed = [], []
         seeds: tuple[Seed, ...] = load(self.inputs.seeds)
         for seed in seeds:
-            footprint = seed.footprint(voxels.grid)
+            try:
+                footprint = seed.footprint(voxels.grid)
+            except BadDataError as error:  # this subject lacks it, or it is on another mesh
+                missed.append(f"The seed {seed.label} has no map: {error}")
+                continue
             members = np.flatnonzero(footprint.weights)
             series = denoiser.apply((values[:, members] @ footprint.weights[members].astype(float))[:, None])
             if not footprint.coverage or footprint.coverage < least:
@@ -97,13 +103,9 @@ class SeedMaps(Step):
                 placed.append(_Placed(seed.label, series[:, 0], voxels.df @ footprint.shares, facts))
                 continue
             missed.append(f"The seed {seed.label}, {seed.description}, has no map: {reason}.")
-        for note in missed:
-            stage.note(note)
+        stage.note(*missed, *dict.fromkeys(note for seed in seeds for note in seed.atlas.notes))
         if not placed:
-            raise BadDataError(
-                f"{self.inputs.run.bold} holds none of the seeds. {' '.join(missed[:3])} Check that they "
-                "are in the run's space and field of view."
-            )
+            stage.note("No seed has a map. Check that they are in the run's space and field of view.")
         return placed
 
     def _df(self, df: Floats, series: Floats, denoiser: Denoiser) -> Floats:

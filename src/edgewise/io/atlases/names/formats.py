@@ -1,0 +1,69 @@
+"""Label files that are no plain table: FSL's and SPM's XML, colour lookups, and Workbench's lists."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from edgewise.errors import BadDataError
+from edgewise.io.atlases.region_tables import LabelRows, read_labels, refuse_absurd_length
+from edgewise.io.tables.workbook import is_workbook
+from edgewise.io.text import read_text
+
+_NUMBERS = r"(?:\s+[\d.]+)"
+_LINES = (
+    # FreeSurfer's: the id, the name, RGBA.
+    re.compile(rf"(?P<id>\d+)\s+(?P<name>[^\t\"]*[^\W\d][^\t\"]*?){_NUMBERS}{{4}}(\s*#.*)?"),
+    # ITK-SNAP's and FSLeyes': the id, colours, the name.
+    re.compile(rf"(?P<id>\d+){_NUMBERS}{{3,6}}\s+(?P<quote>\"?)(?P<name>(?![\d.]+\s)[^\t\"]+)(?P=quote)"),
+    # MRIcron's: the id, the name and perhaps a code, with tabs and spaces mixed at will.
+    re.compile(r"(?P<id>\d+)\s+(?P<name>[^\s,;|\"]*[^\W\d][^\s,;|\"]*)\s+\d{3,}"),
+    # AAL's for SPM: a French abbreviation, the name, the id.
+    re.compile(r"[A-Z]\w*\t(?P<name>[A-Za-z]\w+)\t(?P<id>\d+)"),
+    # Workbench's: the name, and below it the id and RGBA.
+    re.compile(rf"(?P<name>.+)\n(?P<id>\d+){_NUMBERS}{{4}}"),
+)
+
+
+def read_label_file(path: Path) -> LabelRows:
+    """The ids and names in a label file of any format. An id is the value of its region's voxels."""
+    if is_workbook(path):
+        return read_labels(path)
+    refuse_absurd_length(path)
+    text = read_text(path).strip()
+    if path.suffix.lower() == ".xml":
+        return _read_xml(text, path)
+    lines = [line for line in map(str.strip, text.split("\n")) if line and not line.startswith("#")]
+    for form in _LINES:
+        step = 1 + form.pattern.count("\\n")
+        rows = [form.fullmatch("\n".join(lines[at : at + step])) for at in range(0, len(lines), step)]
+        if rows and all(rows):
+            return _rows(path, [(row["id"], row["name"]) for row in rows if row])
+    return read_labels(path)
+
+
+def _read_xml(text: str, path: Path) -> LabelRows:
+    try:
+        root = ElementTree.fromstring(re.sub(r"^<\?xml.*?\?>", "", text))  # the text is decoded already
+    except ElementTree.ParseError as error:
+        raise BadDataError(f"{path} is not valid XML ({error}). Restore it.") from error
+    labels = [
+        (label.get("index") or label.findtext("index") or "", label.findtext("name") or label.text or "")
+        for label in root.iter("label")
+    ]
+    kind = (root.findtext("header/type") or "label").strip().lower()
+    if not labels or not kind.startswith(("label", "prob", "statistic")):
+        raise BadDataError(f"{path} is no atlas description of FSL or SPM. Give a table of index and name.")
+    # FSL numbers the maps of a probabilistic atlas from 0, and their labels in its summary image from 1.
+    counts_maps = kind != "label" and root.find(".//label[@index]") is not None
+    return _rows(path, labels, shift=int(counts_maps))
+
+
+def _rows(path: Path, labels: list[tuple[str, str]], shift: int = 0) -> LabelRows:
+    names: dict[int, str] = {}
+    for number, name in labels:
+        if not number.strip().isdecimal():
+            raise BadDataError(f"{path}: {name.strip()!r} has the index {number!r}. Give it a whole number.")
+        if int(number) + shift in names:
+            raise BadDataError(f"{path} has several rows with the id {number}. Keep one.")
+        names[int(number) + shift] = name.strip()
+    return LabelRows.of(path, names)

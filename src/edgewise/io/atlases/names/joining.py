@@ -1,0 +1,101 @@
+"""Join an image's labels to their names by id, and refuse a table that would give any its neighbour's."""
+
+import re
+from pathlib import Path
+
+from edgewise.errors import BadDataError
+from edgewise.io.atlases.file_names import stem
+from edgewise.io.atlases.model import RegionTable
+from edgewise.io.atlases.names import freesurfer, templateflow
+from edgewise.io.atlases.region_tables import LabelRows
+from edgewise.io.listing import some
+
+_BACKGROUND = re.compile(
+    r"(?i)background|unknown|unlabel|unclassified|undefined|outside|clear.?label|medial.?wall|"
+    r"^([?*.]+|none|bg|null|0)?$"
+)
+
+
+def is_background(name: str | None) -> bool:
+    """Whether a label's name says that it is no region."""
+    return bool(_BACKGROUND.search(name or ""))
+
+
+def label_regions(
+    image: Path, listed: LabelRows | None, present: list[int]
+) -> tuple[RegionTable, tuple[str, ...]]:
+    """The regions of a label image that holds the ascending labels `present`, and notes."""
+    listed = freesurfer.grey_matter(image, templateflow.corrected(image, listed), present)
+    if listed is None:
+        note = (
+            f"{image.name} has no label table, such as {stem(image)}.tsv: its regions are named by their ids."
+        )
+        return RegionTable.of(present), (note,)
+    ids = _ids_by_position(listed, present, image) if listed.ids is None else listed.ids
+    _refuse_wrong_table(listed, dict(zip(ids, listed.names, strict=True)), present, image)
+    notes = listed.notes
+    if not any(listed.names):
+        notes += (f"{listed.source.name} has no names: the regions are named by their ids.",)
+    if listed.complete and (unlisted := sorted(set(present) - set(ids))):
+        notes += (
+            f"{listed.source.name} lacks {len(unlisted)} labels, which are left out: {some(unlisted)}.",
+        )
+    if 0 in ids and not is_background(name := listed.names[ids.index(0)]):
+        notes += (f"{listed.source.name} lists {name} under 0, which is the background and is left out.",)
+    rows = [row for row, number in enumerate(ids) if number > 0]
+    return listed.select(rows, [ids[row] for row in rows]), notes
+
+
+def map_regions(image: Path, listed: LabelRows | None, count: int) -> tuple[RegionTable, tuple[str, ...]]:
+    """The regions of `count` maps, which the table lists in the order of its ids, and notes."""
+    if (listed := templateflow.corrected(image, listed)) is None:
+        return RegionTable.of(range(1, count + 1)), ()
+    ids = listed.ids or list(range(1, len(listed.names) + 1))
+    rows = sorted(range(len(ids)), key=ids.__getitem__)
+    if len(rows) == count + 1 and is_background(listed.names[rows[0]]):
+        del rows[0]
+        ids = listed.ids or list(range(len(ids)))
+    if len(rows) != count:
+        raise BadDataError(
+            f"{listed.source} lists {len(rows)} regions, but {image} has {count} maps. Give one row a map."
+        )
+    return listed.select(rows, [ids[row] for row in rows]), listed.notes
+
+
+def _ids_by_position(listed: LabelRows, present: list[int], image: Path) -> list[int]:
+    endings = [int(end[1]) if (end := re.search(r"\s(\d+)$", name or "")) else 0 for name in listed.names]
+    if endings != present and sorted(endings) == present:
+        raise BadDataError(
+            f"{listed.source} has no column of ids, but its names end in the labels of {image}, in another "
+            "order. Give the columns index and name, separated by a tab."
+        )
+    background = [0] if listed.names and is_background(listed.names[0]) else []
+    count = len(listed.names) - len(background)
+    if count == present[-1]:
+        return [*background, *range(1, count + 1)]
+    raise BadDataError(
+        f"{listed.source} lists {count} names without ids, but the labels of {image} go up to "
+        f"{present[-1]}. Add a column index with each name's label."
+    )
+
+
+def _refuse_wrong_table(
+    listed: LabelRows, names: dict[int, str | None], present: list[int], image: Path
+) -> None:
+    unlisted = set(present) - set(names)
+    if len(unlisted) == len(present):
+        raise BadDataError(
+            f"{listed.source} lists none of the labels in {image} ({some(present)}). Check its ids."
+        )
+    # A table that is right has its last region in the image, unless that one was lost.
+    from_zero = 0 in names and not is_background(names[0])
+    if from_zero and (max(names) not in present or any(number - 1 in names for number in unlisted)):
+        raise BadDataError(
+            f"{listed.source} counts its regions from 0 ({names[0]}), but {image} from 1, so each would get "
+            "its neighbour's name. Add 1 to the table's ids or, if 0 is no region, name it Background."
+        )
+    if min(names) == 1 and names[1] and is_background(names[1]) and max(names) == present[-1] + 1:
+        raise BadDataError(
+            f"{listed.source} gives the id 1 to {names[1]} and has one row more than {image} has labels, so "
+            "each would get its neighbour's name. Subtract 1 from the table's ids."
+        )

@@ -1,0 +1,125 @@
+"""Label files as atlases ship them: found by their customary names, and read without shifting a name."""
+
+import numpy as np
+import pytest
+
+from edgewise.errors import BadDataError
+from edgewise.io.atlases.lookup import load_atlas
+from tests.images import save, slabs
+
+NAMES = ("Pole", "Insula", "Cuneus")
+
+
+def lines(form, start=1):
+    return "".join(form.format(i=at, name=name) + "\n" for at, name in enumerate(NAMES, start))
+
+
+def fsl(kind, start, first=""):
+    images = "<images><summaryimagefile>/HO/HO-maxprob-thr25-2mm</summaryimagefile></images>"
+    labels = first + lines('<label index="{i}" x="1" y="2" z="3">{name} </label>', start)
+    atlas = f"<atlas><header><type>{kind}</type>{images}</header><data>{labels}</data></atlas>"
+    return f'<?xml version="1.0" encoding="ISO-8859-1"?>\n{atlas}'
+
+
+def loaded(folder, image, table, text, labels=None):
+    path = save(folder / image, slabs() if labels is None else labels)
+    (folder / table).write_text(text)
+    return load_atlas(str(path))
+
+
+@pytest.mark.parametrize(
+    ("image", "table", "text"),
+    [
+        ("HO/HO-maxprob-thr0-1mm.nii.gz", "HO-Cortical.xml", fsl("Probabilistic", 0)),
+        ("a.nii", "a.xml", fsl("Probabalistic", 0)),  # FSL's own spelling
+        ("a.nii", "a.xml", fsl("Label", 1, '<label index="0">Unclassified</label>')),
+        (
+            "a.nii",
+            "a.xml",
+            f"<atlas><data>{lines('<label><index>{i}</index><name>{name}</name></label>')}</data></atlas>",
+        ),
+        ("aal.nii.gz", "aal.nii.txt", lines("{i} {name}\t200{i}")),
+        ("ROI_MNI_V4.nii", "ROI_MNI_V4.txt", lines("F{i}G\t{name}\t{i}")),
+        ("Tian_3T_2009cAsym.nii", "Tian_3T_label.txt", lines("{name}")),
+        ("BN_246_1mm.nii", "BN_246_LUT.txt", "0 Unknown 0 0 0 0\n" + lines("{i}  {name}\t9 25 255 0")),
+        ("Yeo_MNI152_FreeSurferConformed1mm.nii", "Yeo_ColorLUT.txt", lines("  {i}   {name} 1 2 3  0")),
+        ("a.nii", "a.lut", lines("{i} 0.47 0.07 0.5 {name}")),
+        ("a.nii", "a_info.txt", lines("{name}\n{i} 120 18 131 255")),
+        (
+            "sub-1/ses-1/anat/sub-1_desc-aparcaseg_dseg.nii",
+            "desc-aparcaseg_dseg.tsv",
+            "index\tname\n" + lines("{i}\t{name}"),
+        ),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_shipped_label_file_is_found_and_read(tmp_path, image, table, text):
+    atlas = loaded(tmp_path, image, table, text)
+    assert (atlas.ids, atlas.names, atlas.notes) == ((1, 2, 3), NAMES, ())
+
+
+def test_fsls_indices_name_its_probability_maps_too(tmp_path):
+    maps = np.stack([slabs() == label for label in (1, 2, 3)], axis=-1).astype(np.uint8)
+    assert loaded(tmp_path, "a.nii", "a.xml", fsl("Probabilistic", 0), maps).names == NAMES
+
+
+def test_commas_within_a_list_of_names_separate_nothing(tmp_path):
+    names = ("Pole", "Cingulate, anterior", "Cingulate, posterior")
+    assert loaded(tmp_path, "a.nii", "a.txt", "\n".join(names)).names == names
+
+
+@pytest.mark.parametrize("table", ["desc-aseg_dseg.tsv", "dseg.tsv", "sub-2_desc-aparcaseg_dseg.tsv"])
+def test_the_table_of_something_else_is_not_taken(tmp_path, table):
+    atlas = loaded(tmp_path, "sub-1/anat/sub-1_desc-aparcaseg_dseg.nii", table, lines("{i}\t{name}"))
+    assert atlas.names[0] == "region1"
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "ids", "message"),
+    [
+        ("a.xml", fsl("Label", 0), (1, 2, 3), "counts its regions from 0"),
+        ("a.tsv", "0\tA\n1\tB\n4\tE\n5\tF\n", (1, 2, 3, 4, 5), "counts its regions from 0"),  # with gaps
+        ("a.tsv", "0\tA\n1\tB\n2\tC\n3\tD\n", (1, 2), "counts its regions from 0"),  # its last regions lost
+        ("a.tsv", "1\tBackground\n2\tA\n3\tB\n", (1, 2), "Subtract 1"),
+        ("a.txt", "B 2\nA 1\n", (1, 2), "in another order"),
+        ("a.xml", "<atlas><data>", (1, 2), "not valid XML"),
+    ],
+    ids=range(6),
+)
+def test_a_table_that_would_shift_names_is_refused(tmp_path, table, text, ids, message):
+    with pytest.raises(BadDataError, match=message):
+        loaded(tmp_path, "a.nii", table, text, slabs(ids))
+
+
+def test_of_freesurfers_lookup_only_grey_matter_counts_and_alike_for_everyone(tmp_path):
+    listed = {
+        0: "Unknown",
+        2: "WM",
+        3: "Cortex",
+        17: "Left-Hippocampus",
+        1001: "a",
+        1004: "cc",
+        2035: "b",
+        3001: "wm",
+    }
+    text = "index\tname\n" + "".join(f"{number}\t{name}\n" for number, name in listed.items())
+    for ids in ((2, 17, 1001, 2035), (2, 3, 1001, 1004)):
+        atlas = loaded(
+            tmp_path, "sub-1/anat/sub-1_desc-aparcaseg_dseg.nii", "desc-aparcaseg_dseg.tsv", text, slabs(ids)
+        )
+        assert atlas.ids == (17, 1001, 2035)
+        assert len(atlas.notes) == 1 and "only grey matter" in atlas.notes[0]
+    assert len(loaded(tmp_path, "aparc+aseg.nii", "aparc+aseg.tsv", text, slabs(ids)).ids) == 7
+
+
+def test_aparc_aseg_needs_no_table(tmp_path, monkeypatch):
+    monkeypatch.delenv("FREESURFER_HOME", raising=False)
+    atlas = load_atlas(str(save(tmp_path / "aparc+aseg.nii", slabs((2, 17, 54, 1024, 2035)))))
+    names = dict(zip(atlas.ids, atlas.names, strict=True))
+    assert len(names) == 68 + 19
+    assert [names[number] for number in (17, 54, 1024, 2035)] == [
+        "Left-Hippocampus",
+        "Right-Amygdala",
+        "ctx-lh-precentral",
+        "ctx-rh-insula",
+    ]
