@@ -28,6 +28,10 @@ class UsageError(EdgewiseError, ValueError):
     exit_code = 64
 
 
+class ArgumentTypeError(ValueError, TypeError):
+    """A library function was given the wrong kind of argument. Either built-in class catches it."""
+
+
 class BadDataError(EdgewiseError, ValueError):
     """A file exists, but its content cannot be used."""
 

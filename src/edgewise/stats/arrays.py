@@ -38,13 +38,35 @@ def as_flags(censored: ArrayLike, n_frames: int) -> Bools:
 def varies(values: Floats) -> Bools:
     """Mark the columns that are finite and, beyond rounding, not constant."""
     with np.errstate(invalid="ignore"):
-        top, bottom = values.max(axis=0), values.min(axis=0)
+        top, bottom = values.max(axis=0) / 2, values.min(axis=0) / 2
         spread = top - bottom
         return np.isfinite(spread) & (spread > 1e-12 * np.maximum(abs(top), abs(bottom)))
 
 
+def units(values: Floats) -> Floats:
+    """What to divide each column by, so that squares neither overflow nor vanish, even in float32.
+
+    It is a power of two, which changes no digit, and 1 for a column of ordinary size.
+    """
+    largest = np.fmax(np.fmax.reduce(values, axis=0, initial=0), -np.fmin.reduce(values, axis=0, initial=0))
+    exponent = np.frexp(largest)[1]
+    return np.ldexp(np.ones_like(largest), np.where(abs(exponent) > 30, exponent - 1, 0))
+
+
+def rescaled(values: Floats) -> Floats:
+    """The columns in their `units`; the array itself if all are of ordinary size."""
+    unit = units(values)
+    return values if (unit == 1).all() else values / unit
+
+
+def column_norms(values: Floats) -> Floats:
+    """Each column's length, whatever its size."""
+    return np.linalg.norm(rescaled(values), axis=0) * units(values)
+
+
 def standardise(values: Floats) -> Floats:
     """Centre each column and scale it to unit sum of squares, so that r = x'y."""
+    values = rescaled(values)
     centred = values - values.mean(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         return centred / np.sqrt(np.einsum("ij,ij->j", centred, centred))

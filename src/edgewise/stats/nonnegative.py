@@ -1,9 +1,9 @@
 """Many small non-negative least-squares problems that share one Gram matrix."""
 
 import numpy as np
-from numba import njit
 
 from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.kernels import kernel
 
 _RIDGE = 1e-8
 
@@ -15,7 +15,7 @@ def solve_nonnegative(gram: Floats, targets: Floats) -> Floats:
     return (_pivot(unit, np.ascontiguousarray(targets.T * scale, dtype=np.float64)) * scale).T
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _pivot(gram: Floats, targets: Floats) -> Floats:
     """Block principal pivoting (Júdice and Pires 1994), with Murty's single swaps where it stalls."""
     size = len(gram)
@@ -54,7 +54,7 @@ def _pivot(gram: Floats, targets: Floats) -> Floats:
     return np.maximum(solutions, 0.0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _solve_subset(gram: Floats, q: Floats, members: Ints, w: Floats, factor: Floats, work: Floats) -> None:
     """Solve Gw = q on `members` by Cholesky, with w zero elsewhere. The factor's diagonal is inverted."""
     n = len(members)

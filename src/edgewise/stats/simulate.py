@@ -5,8 +5,10 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from edgewise.stats.arrays import Floats, Seed
+from edgewise.stats.public import public
 
 
+@public
 def simulate_series(
     n_frames: int,
     autocorrelation: ArrayLike,
@@ -80,6 +82,7 @@ def ar_autocorrelation(phi: ArrayLike) -> Floats:
     return coefficients ** np.arange(n_lags)[:, None]
 
 
+@public
 def simulate_ar(
     n_frames: int,
     phi: ArrayLike,
@@ -134,7 +137,7 @@ def _gains(lags: Floats, size: int) -> Floats:
 
 def _mixing(correlation: Floats, gains: Floats, size: int) -> Floats:
     """A square root of the correlation that the noise needs before filtering."""
-    square = correlation.ndim == 2 and correlation.shape[0] == correlation.shape[1]
+    square = correlation.ndim == 2 and correlation.shape[0] == correlation.shape[1] > 0
     if not (square and np.allclose(correlation, correlation.T) and np.allclose(np.diag(correlation), 1)):
         raise ValueError("`correlation` must be a symmetric matrix with 1 on its diagonal.")
     if gains.shape[1] not in (1, len(correlation)):

@@ -44,3 +44,23 @@ def test_nothing_to_adjust():
 def test_bad_arguments(p, method, words):
     with pytest.raises(ValueError, match=words):
         adjust_p(p, method)
+
+
+@pytest.mark.parametrize("filler", [0, 1, np.nan])
+@pytest.mark.parametrize("turned", [False, True])
+def test_the_filler_of_a_triangular_matrix_is_no_test(filler, turned):
+    above = np.triu(np.ones((6, 6), dtype=bool), 1)
+    p = np.where(above, np.random.default_rng(0).random((6, 6)) ** 3, filler)
+    adjusted = adjust_p(p.T if turned else p, "bonferroni")
+    assert np.array_equal(adjusted[above], np.minimum(15 * p[above], 1))
+    assert np.array_equal(adjusted, adjusted.T, equal_nan=True)
+
+
+def test_triangles_may_differ_by_rounding_and_no_more():
+    p = np.array([[0, 0.01, 0.02], [0.01001, 0, 0.5], [0.02, 0.5, 0]])
+    assert adjust_p(p, "bonferroni")[1, 0] == pytest.approx(0.03)
+    p[1, 0] = 0.2
+    with pytest.raises(ValueError, match="its triangles differ"):
+        adjust_p(p)
+    np.fill_diagonal(p, 0.3)
+    assert adjust_p(p, "bonferroni")[0, 1] == pytest.approx(0.09)

@@ -4,8 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Bools, Seed, as_flags
+from edgewise.stats.public import public
 
 
+@public
 def censor_frames(outliers: ArrayLike, *, before: int = 0, after: int = 0, between: int = 0) -> Bools:
     """Censor outliers, then their neighbours, then the short stretches that are left.
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from edgewise.stats.arrays import Floats, as_flags, as_series
 from edgewise.stats.denoising.denoiser import Denoiser, Interpolation, build_denoiser
 from edgewise.stats.denoising.filters import Padding, butterworth
+from edgewise.stats.public import public
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Denoised:
     denoiser: Denoiser
 
 
+@public
 def denoise(
     x: ArrayLike,
     tr: float,

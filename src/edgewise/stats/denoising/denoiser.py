@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Bools, Floats, as_flags, as_series
+from edgewise.stats.arrays import Bools, Floats, as_flags, as_series, units
 from edgewise.stats.denoising.components import Components, column_basis
 from edgewise.stats.denoising.filters import Filter
+from edgewise.stats.public import public
 from edgewise.stats.timeline import Timeline
 
 MIN_DOF = 10
@@ -71,7 +72,9 @@ class Denoiser:
             cleaned = self.matrix.astype(kept.dtype, copy=False) @ kept
         # What rounding leaves of a constant or of a confound would otherwise be tested as a signal.
         rounding = 1e-10 if kept.dtype == np.float32 else 1e-20
-        before, after = (np.einsum("i...,i...->...", values, values) for values in (kept, cleaned))
+        unit = units(kept)
+        parts = (kept, cleaned) if (unit == 1).all() else (kept / unit, cleaned / unit)
+        before, after = (np.einsum("i...,i...->...", values, values) for values in parts)
         cleaned[..., after < rounding * before] = 0
         return cleaned
 
@@ -86,6 +89,7 @@ class Denoiser:
         )
 
 
+@public
 def build_denoiser(
     n_frames: int,
     *,

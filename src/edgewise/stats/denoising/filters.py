@@ -7,11 +7,13 @@ import numpy as np
 
 from edgewise.errors import BadDataError, TooLittleDataError
 from edgewise.stats.arrays import Floats
+from edgewise.stats.public import public
 
 Filter: TypeAlias = Callable[[Floats], Floats]
 Padding: TypeAlias = Literal["odd", "even", "constant"]
 
 
+@public
 def butterworth(
     tr: float,
     high_pass: float | None,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from edgewise.errors import BadDataError
 from edgewise.stats.arrays import Bools, Floats, as_series
+from edgewise.stats.public import public
 
 ADULT_RADIUS_MM = 50.0
 _ROUNDING_BPM = 1e-6
@@ -64,6 +65,7 @@ def stop_band(tr: float, low: float, high: float | None = None) -> StopBand:
     return StopBand(first, None, True)
 
 
+@public
 def filter_motion(
     motion: ArrayLike, tr: float, band_stop_min: float, band_stop_max: float | None = None, *, order: int = 4
 ) -> Floats:
@@ -135,6 +137,7 @@ def filter_motion(
     return values
 
 
+@public
 def framewise_displacement(motion: ArrayLike, head_radius: float = ADULT_RADIUS_MM) -> Floats:
     """How far the head moved since the frame before: Σ|Δ translation| + radius x Σ|Δ rotation|.
 

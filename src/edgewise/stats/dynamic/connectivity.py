@@ -18,6 +18,7 @@ from edgewise.stats.dynamic.null_model import NullModel
 from edgewise.stats.dynamic.sieve import Spread, null_spread
 from edgewise.stats.dynamic.windows import MIN_FRAMES, Windows, sliding_windows
 from edgewise.stats.edges.correlation import kept_frames
+from edgewise.stats.public import public
 from edgewise.stats.timeline import Timeline
 
 METHODS = ("sieve", "mlpb", "fisher")
@@ -75,6 +76,7 @@ class DynamicConnectivity:
     windows: Windows
 
 
+@public
 def dynamic_connectivity(
     x: ArrayLike,
     window: int = 30,

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from edgewise.stats.arrays import Floats, Ints, varies
+from edgewise.stats.arrays import Floats, Ints, rescaled, varies
 from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.dynamic.windows import Windows, row_ranges, sliding_windows
 from edgewise.stats.edges.correlation import kept_frames
+from edgewise.stats.public import public
 from edgewise.stats.timeline import Timeline
 from edgewise.stats.wavelets.df import scale_shares
 
@@ -52,6 +53,7 @@ class DfWindows:
         return maps
 
 
+@public
 def df_windows(
     x: ArrayLike,
     lost: Ints | None,
@@ -114,11 +116,13 @@ def df_windows(
     if not set(scales) <= set(levels):
         raise ValueError(f"There are scales 1 to {n_scales}, not {list(scales)}.")
     worth = np.full((n_scales, values.shape[1]), np.nan)
-    worth[:, usable] = _worth(values[:, usable], timeline, n_scales, scales)
+    worth[:, usable] = _worth(rescaled(values[:, usable]), timeline, n_scales, scales)
     mean_worth = np.isin(levels, scales) * 0.5**levels if len(scales) else worth[:, usable].mean(axis=1)
     by_series = np.tile(worth.sum(axis=0), (timeline.n_kept, 1))
     overall = np.full(timeline.n_kept, mean_worth.sum())
     if lost is not None:
+        if lost.dtype.kind not in "iu":
+            raise ValueError("`lost` must hold whole numbers, as `despike(..., keep_lost=True).lost` does.")
         averaging = sparse.csc_array(sparse.eye_array(values.shape[1]) if weights is None else weights)
         if lost.shape != (timeline.n_frames, averaging.shape[1]) or averaging.shape[0] != values.shape[1]:
             raise ValueError(

@@ -12,6 +12,7 @@ from edgewise.stats.dynamic.connectivity import checked_pairs
 from edgewise.stats.dynamic.df_windows import DfWindows
 from edgewise.stats.dynamic.envelope import Envelope, shared_envelope
 from edgewise.stats.edges.correlation import LARGEST_R, kept_frames
+from edgewise.stats.public import public
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class WindowTest:
     p: Floats
 
 
+@public
 def window_test(
     x: ArrayLike,
     equalised: DfWindows,

@@ -6,8 +6,10 @@ from numpy.typing import ArrayLike
 from edgewise.stats.arrays import Floats, standardise, varies
 from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.edges.correlation import kept_frames
+from edgewise.stats.public import public
 
 
+@public
 def autocorrelation_index(
     x: ArrayLike, *, denoiser: Denoiser | None = None, max_lag: int | None = None
 ) -> Floats:

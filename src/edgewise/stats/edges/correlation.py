@@ -1,18 +1,18 @@
 """Test every correlation among a set of series."""
 
-import inspect
 from dataclasses import InitVar, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgewise.errors import TooLittleDataError
+from edgewise.errors import ArgumentTypeError, TooLittleDataError
 from edgewise.stats.arrays import Bools, Floats, Seed, as_series, standardise, varies
 from edgewise.stats.denoising.denoiser import MIN_DOF, Denoiser
 from edgewise.stats.edges.estimator import Context, EdgeStatistics
 from edgewise.stats.estimators import estimator_class
 from edgewise.stats.intervals import ConfidenceInterval, fisher_interval
+from edgewise.stats.public import public
 from edgewise.stats.timeline import Timeline
 
 LARGEST_R = 1 - 1e-12
@@ -61,7 +61,7 @@ class CorrelationTest:
 def kept_frames(x: ArrayLike, denoiser: Denoiser | None) -> tuple[Floats, Timeline]:
     """The kept rows of `x` and their place in time: the denoiser's, else that of the rows not all NaN."""
     if not (denoiser is None or isinstance(denoiser, Denoiser)):
-        raise TypeError(
+        raise ArgumentTypeError(
             f"`denoiser` must be a Denoiser, such as `denoise(...).denoiser`, not {type(denoiser)}."
         )
     values = as_series(x)
@@ -82,6 +82,7 @@ def kept_frames(x: ArrayLike, denoiser: Denoiser | None) -> tuple[Floats, Timeli
     return values, timeline
 
 
+@public
 def correlation_test(
     x: ArrayLike,
     method: str = "calibrated",
@@ -146,12 +147,7 @@ def correlation_test(
     >>> bool(correlation_test(x).p[0, 1] < 0.001)
     True
     """
-    build = estimator_class(method)
-    known = list(inspect.signature(build).parameters)[1:]
-    if unknown := sorted(set(options) - set(known)):
-        raise TypeError(
-            f"{method!r} has no option {unknown[0]!r}. Its options: {', '.join(known) or 'none'}."
-        )
+    build = estimator_class(method, options)
     values, timeline = kept_frames(x, denoiser)
     if timeline.n_kept < MIN_DOF:
         raise TooLittleDataError(
@@ -164,7 +160,7 @@ def correlation_test(
         )
     if not usable.any():
         return CorrelationTest(*np.full((6, len(usable), len(usable)), np.nan))
-    series = standardise(values[:, usable] / np.abs(values[:, usable]).max(axis=0))
+    series = standardise(values[:, usable])
     estimator = build(Context(timeline, series, denoiser, rng), **options)
     features = estimator.describe(series, None if df is None else np.asarray(df, dtype=float)[usable])
     r = np.clip(series.T @ series, -LARGEST_R, LARGEST_R)

@@ -6,8 +6,10 @@ from scipy import special
 
 from edgewise.stats.arrays import Floats
 from edgewise.stats.multiplicity.adjust import CORRECTIONS
+from edgewise.stats.public import public
 
 
+@public
 def detectable_r(
     edf: ArrayLike, n_tests: int = 1, correction: str = "fdrby", *, alpha: float = 0.05, power: float = 0.8
 ) -> Floats:

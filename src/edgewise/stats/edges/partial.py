@@ -16,6 +16,7 @@ from edgewise.stats.edges.spectrum_model import SHARP, SMOOTH, SpectrumModel
 from edgewise.stats.edges.variance_ratio import split_bands, variance_ratio
 from edgewise.stats.edges.volatility import envelope
 from edgewise.stats.nonnegative import solve_nonnegative
+from edgewise.stats.public import public
 from edgewise.stats.tails import t_to_z_p
 
 _COLLINEAR = 1e-6  # A region is a combination of others where its residual is below this share of its sd.
@@ -30,6 +31,7 @@ def most_regions(dof: float) -> int:
     return max(math.floor(dof - MIN_DOF), 0)
 
 
+@public
 def partial_correlation_test(
     x: ArrayLike, *, denoiser: Denoiser | None = None, volatility: bool = True
 ) -> CorrelationTest:
@@ -88,7 +90,7 @@ def partial_correlation_test(
     _check_budget(int(usable.sum()), denoiser.budget.remaining if denoiser else timeline.n_kept - 1)
     if not usable.any():
         return CorrelationTest(*np.full((6, len(usable), len(usable)), np.nan))
-    series = standardise(values[:, usable] / np.abs(values[:, usable]).max(axis=0))
+    series = standardise(values[:, usable])
     basis, residuals = _residuals(series, np.flatnonzero(usable))
     operator = denoiser.matrix if denoiser else np.eye(len(series)) - 1 / len(series)
     model = SpectrumModel(timeline, operator, SMOOTH if denoiser else SHARP)

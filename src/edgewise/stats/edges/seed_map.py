@@ -13,6 +13,7 @@ from edgewise.stats.edges.correlation import LARGEST_R, kept_frames
 from edgewise.stats.edges.estimator import Context
 from edgewise.stats.estimators import estimator_class
 from edgewise.stats.intervals import ConfidenceInterval, fisher_interval
+from edgewise.stats.public import public
 
 _BLOCK_VALUES = 300_000
 _REFERENCE_VOXELS = 1000
@@ -58,6 +59,7 @@ class SeedMap:
         return fisher_interval(self.fisher_z, self.variance, confidence_level)
 
 
+@public
 def seed_map(
     seed: ArrayLike,
     voxels: ArrayLike,
@@ -119,7 +121,7 @@ def seed_map(
         _per_series(df, values.shape[1], "df"),
         _per_series(seed_df, seeds.shape[1], "seed_df"),
     )
-    estimator_type = estimator_class(method)
+    estimator_type = estimator_class(method, options)
 
     maps = np.full((5, seeds.shape[1], values.shape[1]), np.nan)
     volatility = np.full(seeds.shape[1], np.nan)

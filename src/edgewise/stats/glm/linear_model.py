@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, column_norms
 
 _RANK_TOLERANCE = 1e-8
 
@@ -13,7 +13,7 @@ class LinearModel:
     """Ordinary least squares on frames x regressors. `basis` is an orthonormal basis of their span."""
 
     def __init__(self, design: Floats) -> None:
-        norms = np.linalg.norm(design, axis=0)
+        norms = column_norms(design)
         self._norms = np.where(norms > 0, norms, 1)
         left, sizes, right = np.linalg.svd(design / self._norms, full_matrices=False)
         rank = np.count_nonzero(sizes > _RANK_TOLERANCE)
@@ -23,7 +23,7 @@ class LinearModel:
         """Whether the data decide the value of each row of `contrast`, whatever is collinear."""
         rows = contrast / self._norms
         outside = rows - rows @ self._right.T @ self._right
-        return bool((np.linalg.norm(outside, axis=1) <= 1e-6 * np.linalg.norm(rows, axis=1)).all())
+        return bool((column_norms(outside.T) <= 1e-6 * column_norms(rows.T)).all())
 
     def loadings(self, contrast: Floats) -> Floats:
         """The matrix that takes `basis`' y to the contrast's effects."""
@@ -32,7 +32,7 @@ class LinearModel:
     def tested_space(self, contrast: Floats) -> Floats:
         """Orthonormal columns Q such that R_s = (`basis` Q)(`basis` Q)' projects onto the tested effects."""
         loadings = self.loadings(contrast[contrast.any(axis=1)])
-        return linalg.orth(loadings.T / np.linalg.norm(loadings, axis=1), rcond=1e-10)
+        return linalg.orth(loadings.T / column_norms(loadings.T), rcond=1e-10)
 
     def checked(self, name: str, contrast: ArrayLike) -> Floats:
         """The contrast as rows x regressors, or the reason why it cannot be tested."""

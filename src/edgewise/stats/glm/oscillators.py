@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.public import public
 
 MODELS = ("oscillator", "ar1")
 _STEP = 0.17  # in atanh(exp(a1)); the other steps change the log spectrum by a like amount
@@ -79,6 +80,7 @@ def nearest(sample: Floats, expected: Floats) -> Ints:
     return np.concatenate([np.argmax(block @ expected.T - half_norms, axis=1) for block in blocks])
 
 
+@public
 def closed_form_df(n_residual: float, a0: ArrayLike, a1: ArrayLike, a2: ArrayLike) -> Floats:
     """The effective residual degrees of freedom of a long series with damped-oscillator noise.
 

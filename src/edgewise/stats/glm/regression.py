@@ -9,13 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Bools, Floats, Ints, as_flags, as_series, varies
+from edgewise.stats.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    as_flags,
+    as_series,
+    column_norms,
+    rescaled,
+    units,
+    varies,
+)
 from edgewise.stats.denoising.denoiser import MIN_DOF
 from edgewise.stats.glm.linear_model import LinearModel
 from edgewise.stats.glm.noise import BestFit, Posterior, looks_low_passed
 from edgewise.stats.glm.oscillators import Oscillators, oscillator_grid
 from edgewise.stats.glm.traces import RegressionTraces
 from edgewise.stats.intervals import ConfidenceInterval, t_interval
+from edgewise.stats.public import public
 from edgewise.stats.tails import f_to_z_p, t_to_z_p
 
 INFERENCES = ("averaged", "exact", "closed-form", "eq4")
@@ -83,6 +94,7 @@ class RegressionTest:
     inference: str
 
 
+@public
 def regression_test(
     y: ArrayLike,
     design: ArrayLike,
@@ -160,11 +172,13 @@ def regression_test(
     n_series = values.shape[1]
     coordinates = np.full((n_series, model.basis.shape[1]), np.nan)
     parameters, candidates = np.full((n_series, 3), np.nan), np.c_[grid.a0, grid.a1, grid.a2]
-    edf = np.full(n_series, np.nan)
+    edf, unit = np.full((2, n_series), np.nan)
     scale, df_effect, df_error = np.full((3, n_series, len(rows)), np.nan)
 
     def fit(start: int) -> None:
-        usable, fitted, residuals, ssr = _least_squares(values[times, start : start + _BLOCK], model.basis)
+        block = values[times, start : start + _BLOCK].astype(float, copy=False)
+        unit[start : start + _BLOCK] = units(block)
+        usable, fitted, residuals, ssr = _least_squares(rescaled(block), model.basis)
         found, at = estimate(traces.power(residuals)), start + np.flatnonzero(usable)
         coordinates[at], parameters[at], edf[at] = fitted, candidates[found.candidate], found.edf
         scale[at], df_effect[at], df_error[at] = found.weight / ssr[:, None], found.df_effect, found.df_error
@@ -176,12 +190,11 @@ def regression_test(
     for index, (name, space) in enumerate(zip(rows, spaces, strict=True)):
         loadings = model.loadings(rows[name])
         f = scale[:, index] * ((coordinates @ space) ** 2).sum(axis=1)
-        effect, top, bottom = loadings @ coordinates.T, df_effect[:, index], df_error[:, index]
+        effect, top, bottom = loadings @ coordinates.T * unit, df_effect[:, index], df_error[:, index]
         if len(effect) == 1:
-            variance, z_and_p = (
-                (loadings**2).sum() / scale[:, index],
-                t_to_z_p(np.sign(effect[0]) * f**0.5, bottom),
-            )
+            with np.errstate(over="ignore"):
+                variance = (column_norms(loadings.T) * unit) ** 2 / scale[:, index]
+            z_and_p = t_to_z_p(np.sign(effect[0]) * f**0.5, bottom)
             tests[name] = ContrastTest(effect, variance, f, np.rint(top), bottom, *z_and_p)
         else:
             tests[name] = ContrastTest(effect, None, f, top, bottom, *f_to_z_p(f, top, bottom))
@@ -202,7 +215,7 @@ def _sample(values: Floats, times: Ints) -> Floats:
     """A few hundred usable series, with NaN on the frames left out."""
     kept = values[times, :: values.shape[1] // 200 + 1].astype(float)
     sample = np.full((len(values), kept.shape[1]), np.nan)
-    sample[times] = kept
+    sample[times] = rescaled(kept)
     return sample[:, varies(kept)]
 
 
@@ -260,7 +273,6 @@ def _known(noise: ArrayLike, n_lags: int) -> Floats:
 
 def _least_squares(block: Floats, basis: Floats) -> tuple[Bools, Floats, Floats, Floats]:
     """The usable columns and, one row for each: its coordinates in `basis`, unit residuals, and SSR."""
-    block = block.astype(float, copy=False)
     usable = varies(block)
     series = block.T[usable]
     fitted = series @ basis

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Bools, Floats, Ints
 from edgewise.stats.graphs.measures import MEASURES, graph_measures, present_regions
+from edgewise.stats.public import public
 
 DENSITIES = tuple(percent / 100 for percent in range(1, 51))
 P_LEVELS = (1e-12, 1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 0.005, 0.01, 0.02, 0.05, 0.1)
@@ -104,6 +105,7 @@ class GraphGrowth:
         return graph
 
 
+@public
 def grow_graph(r: ArrayLike, z: ArrayLike, p: ArrayLike, *, edges: str = "positive") -> GraphGrowth:
     """Order a connectome's edges by significance, ready to be thresholded [1]_.
 

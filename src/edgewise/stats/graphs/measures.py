@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 
 from edgewise.stats.arrays import Bools, Floats
 from edgewise.stats.graphs import shortest_paths
+from edgewise.stats.public import public
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +112,7 @@ def present_regions(matrix: Floats) -> Bools:
     return np.asarray(~(np.isnan(matrix) | np.eye(len(matrix), dtype=bool)).all(axis=1))
 
 
+@public
 def graph_measures(weights: ArrayLike, *, measures: Sequence[str] = MEASURES) -> GraphMeasures:
     """Measure each node of an undirected graph.
 

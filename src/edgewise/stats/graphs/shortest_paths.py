@@ -1,15 +1,15 @@
 """Compiled shortest-path kernels on dense matrices of edge lengths, where infinity is no edge."""
 
 import numpy as np
-from numba import njit
 
 from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.kernels import kernel
 
 _LANES = 32
 _TIE = 1e-12  # paths whose lengths differ by this share or less are equally short
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def distances(lengths: Floats) -> Floats:
     """The length of the shortest path between each pair of nodes (Floyd and Warshall).
 
@@ -46,7 +46,7 @@ def betweenness(lengths: Floats, shortest: Floats) -> Floats:
     return _brandes(*edges, shortest, np.argsort(shortest, axis=1), np.isfinite(shortest).sum(axis=1))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _brandes(
     starts: Ints, neighbours: Ints, lengths: Floats, shortest: Floats, nearest_first: Ints, n_reached: Ints
 ) -> Floats:

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 from scipy.spatial.distance import squareform
 
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, column_norms
 
 Result = TypeVar("Result")
+_LARGEST_EFFECT = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ def design_matrix(design: ArrayLike | None, n_subjects: int) -> Floats:
     n_columns = x.shape[1]
     if n_subjects <= n_columns:
         raise ValueError(f"The model needs at least {n_columns + 1} subjects, but there are {n_subjects}.")
-    norms = np.linalg.norm(x, axis=0)
+    norms = column_norms(x)
     if not norms.all() or np.linalg.matrix_rank(x / norms, tol=1e-8) < n_columns:
         raise ValueError("The design is rank-deficient: a column is a combination of the others.")
     return x
@@ -59,14 +60,14 @@ def split_design(
         fits = c.shape == (n_columns,) and c.any()
     if not fits or not np.isfinite(c).all():
         raise ValueError(f"The contrast must hold {n_columns} weights, one a design column, not all zero.")
-    norms = np.linalg.norm(x, axis=0)
+    norms = column_norms(x)
     x, c = x / norms, np.atleast_2d(c) / norms
-    unit = c / np.linalg.norm(c, axis=1, keepdims=True)
+    unit = c / column_norms(c.T)[:, None]
     if np.linalg.matrix_rank(unit, tol=1e-8) < len(c):
         raise ValueError("A row of the contrast is a combination of the others. Leave it out.")
     basis, triangle = np.linalg.qr(np.column_stack([x @ null_space(unit), x @ np.linalg.pinv(unit)]))
     basis[:, -1] *= np.sign(triangle[-1, -1])
-    return SplitDesign(basis, float(np.linalg.norm(c[-1]) / abs(triangle[-1, -1])), len(c))
+    return SplitDesign(basis, float(column_norms(c.T)[-1] / abs(triangle[-1, -1])), len(c))
 
 
 def as_edges(values: ArrayLike) -> tuple[Floats, Callable[[Floats], Floats]]:
@@ -78,8 +79,21 @@ def as_edges(values: ArrayLike) -> tuple[Floats, Callable[[Floats], Floats]]:
         return array, np.asarray
     if array.ndim == 3 and array.shape[1] == array.shape[2]:
         rows, columns = np.triu_indices(array.shape[1], 1)
-        return array[:, rows, columns], as_matrix
+        # A stack of lower triangles has nothing above its diagonal.
+        empty = not any(np.nan_to_num(matrix[rows, columns]).any() for matrix in array)
+        return array[:, columns, rows] if empty else array[:, rows, columns], as_matrix
     raise ValueError(f"Expected subjects x edges or subjects x regions x regions, not {array.shape}.")
+
+
+def as_effects(values: ArrayLike) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """`as_edges` for values whose variance across subjects is to be estimated."""
+    edges, shaped = as_edges(values)
+    for row in edges.astype(float) if edges.dtype == object else edges:
+        if (largest := float(np.abs(row[np.isfinite(row)]).max(initial=0))) > _LARGEST_EFFECT:
+            raise ValueError(
+                f"An effect of {largest:g} has a variance that no float holds. Rescale them."
+            )
+    return edges, shaped
 
 
 def as_matrix(edges: Floats) -> Floats:

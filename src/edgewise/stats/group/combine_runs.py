@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.arrays import observed
 from edgewise.stats.intervals import ConfidenceInterval, t_interval
+from edgewise.stats.public import public
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class CombinedRuns:
         return t_interval(self.effect, self.variance, confidence_level)
 
 
+@public
 def combine_runs(effects: ArrayLike, variances: ArrayLike, *, z: ArrayLike | None = None) -> CombinedRuns:
     """Average runs, along the first axis, by inverse variance.
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.arrays import (
     SplitDesign,
-    as_edges,
+    as_effects,
     edge_variances,
     map_blocks,
     observed,
@@ -16,6 +16,7 @@ from edgewise.stats.group.arrays import (
 )
 from edgewise.stats.group.reml import EdgeModels
 from edgewise.stats.intervals import ConfidenceInterval, t_interval
+from edgewise.stats.public import public
 from edgewise.stats.tails import t_to_z_p
 
 _BLOCK_VALUES = 2**16
@@ -54,6 +55,7 @@ class MixedEffects:
         return t_interval(self.effect, self.variance, confidence_level, self.df)
 
 
+@public
 def mixed_effects(
     effects: ArrayLike,
     variances: ArrayLike | None,
@@ -103,7 +105,7 @@ def mixed_effects(
     >>> (mixed_effects(z, np.full(z.shape, 0.005)).p < 0.001).tolist()
     [True, False]
     """
-    y, shaped = as_edges(effects)
+    y, shaped = as_effects(effects)
     v = edge_variances(variances, effects)
     split = split_design(design, contrast, len(y))
     parts = map_blocks(

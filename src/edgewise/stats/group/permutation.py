@@ -10,7 +10,7 @@ from scipy.special import betainc, betaincinv
 
 from edgewise.stats.arrays import Floats, Ints, Seed
 from edgewise.stats.group.arrays import (
-    as_edges,
+    as_effects,
     edge_variances,
     map_blocks,
     observed,
@@ -20,6 +20,7 @@ from edgewise.stats.group.arrays import (
 from edgewise.stats.group.freedman_lane import Rearrangements
 from edgewise.stats.group.reml import EdgeModels, WeightedFit
 from edgewise.stats.group.robust.extent import EdgeComponents, Hits
+from edgewise.stats.public import public
 
 _BLOCK_EDGES = 1024
 # A rearrangement that gives back the data must count against them, whatever float32 rounding does.
@@ -55,6 +56,7 @@ class GroupPermutation:
     smallest_p: float
 
 
+@public
 def group_permutation_test(
     effects: ArrayLike,
     variances: ArrayLike | None,
@@ -113,7 +115,7 @@ def group_permutation_test(
     >>> (group_permutation_test(z, None, n_perm=200, nbs_threshold=None).p_maxt < 0.01).tolist()
     [True, False]
     """
-    y, shaped = as_edges(effects)
+    y, shaped = as_effects(effects)
     v = edge_variances(variances, effects)
     if n_perm < 1:
         raise ValueError(f"n_perm must be at least 1, not {n_perm}.")

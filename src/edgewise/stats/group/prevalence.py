@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.arrays import as_edges
 from edgewise.stats.multiplicity.adjust import adjust_p
+from edgewise.stats.public import public
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class EdgePrevalence:
     n: Floats
 
 
+@public
 def edge_prevalence(z: ArrayLike, *, correction: str = "fdrby", alpha: float = 0.05) -> EdgePrevalence:
     """Count the subjects in whom each edge survives a correction over that subject's edges.
 

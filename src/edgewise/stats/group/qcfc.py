@@ -9,8 +9,9 @@ from scipy.spatial.distance import pdist
 from scipy.special import betainc, betaincinv
 from scipy.stats import spearmanr
 
-from edgewise.stats.arrays import Floats, varies
+from edgewise.stats.arrays import Floats, rescaled, varies
 from edgewise.stats.group.arrays import as_edges, map_blocks
+from edgewise.stats.public import public
 
 FEWEST_SUBJECTS = 4
 _BLOCK_VALUES = 2**21
@@ -42,6 +43,7 @@ class QcFc:
     distance_dependence: float
 
 
+@public
 def qc_fc(effects: ArrayLike, motion: ArrayLike, *, coordinates: ArrayLike | None = None) -> QcFc:
     """Correlate each edge with subjects' motion.
 
@@ -99,7 +101,7 @@ def _correlate(effects: Floats, motion: Floats) -> Floats:
     n = present.sum(axis=0)
 
     def unit(values: Floats) -> Floats:
-        filled = np.where(present, values, 0).astype(float)
+        filled = rescaled(np.where(present, values, 0).astype(float))
         centred = (filled - filled.sum(axis=0) / np.maximum(n, 1)) * present
         norm = np.linalg.norm(centred, axis=0)
         return centred / np.where(norm > 1e-10 * np.linalg.norm(filled, axis=0), norm, np.nan)

@@ -4,12 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Floats
-from edgewise.stats.group.arrays import as_edges, edge_variances, map_blocks, observed
+from edgewise.stats.group.arrays import as_effects, edge_variances, map_blocks, observed
 from edgewise.stats.group.reml import EdgeModels
+from edgewise.stats.public import public
 
 FEWEST_SUBJECTS = 3
 
 
+@public
 def shrink(z: ArrayLike, v: ArrayLike) -> Floats:
     """Move each subject's value towards the edge's mean, the further the noisier it is.
 
@@ -52,7 +54,7 @@ def shrink(z: ArrayLike, v: ArrayLike) -> Floats:
     """
     if v is None:
         raise ValueError("Shrinkage needs each value's variance.")
-    y, shaped = as_edges(z)
+    y, shaped = as_effects(z)
     variances = edge_variances(v, z)
     if len(y) < FEWEST_SUBJECTS:
         raise ValueError(f"Shrinkage needs at least {FEWEST_SUBJECTS} subjects, but there are {len(y)}.")

@@ -9,6 +9,7 @@ from edgewise.errors import TooLittleDataError
 from edgewise.stats.arrays import Bools, Floats, Ints
 from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.local.blocks import blocks, voxel_series
+from edgewise.stats.public import public
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Amplitudes:
     falff: Floats
 
 
+@public
 def alff(
     x: ArrayLike, tr: float, band: tuple[float, float] = (0.01, 0.1), *, clean: Denoiser | None = None
 ) -> Amplitudes:
@@ -88,7 +90,7 @@ def alff(
     found = np.full((2, values.shape[1]), np.nan)
     # One product both cleans and transforms.
     transform = (waves if clean is None else waves @ clean.matrix).astype(np.result_type(values, np.float32))
-    for columns, block in blocks(values, timeline):
+    for columns, block, unit in blocks(values, timeline):
         parts = transform @ block
         np.square(parts, out=parts)
         power = parts[: len(inside)] + parts[len(inside) :]
@@ -96,7 +98,7 @@ def alff(
         alive = power.sum(axis=0) > 1e-10 * tr * np.einsum("ij,ij->j", block, block)
         amplitude = np.sqrt(power, out=power)
         low = np.where(alive, amplitude[inside].sum(axis=0, dtype=np.float64), np.nan)
-        found[:, columns] = low / inside.sum(), low / amplitude.sum(axis=0, dtype=np.float64)
+        found[:, columns] = low / inside.sum() * unit, low / amplitude.sum(axis=0, dtype=np.float64)
     return Amplitudes(*found)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Floats, as_series, varies
+from edgewise.stats.arrays import Floats, as_series, units, varies
 from edgewise.stats.denoising.denoiser import MIN_DOF, Denoiser
 from edgewise.stats.timeline import Timeline
 
@@ -27,11 +27,15 @@ def voxel_series(x: ArrayLike, clean: Denoiser | None) -> tuple[Floats, Timeline
     return values, timeline
 
 
-def blocks(values: Floats, timeline: Timeline) -> Iterator[tuple[slice, Floats]]:
-    """Yield columns and their centred kept frames. A series that is constant or not finite is all zero."""
+def blocks(values: Floats, timeline: Timeline) -> Iterator[tuple[slice, Floats, Floats]]:
+    """Yield columns, their centred kept frames, and the `units` that those are in.
+
+    A series that is constant or not finite is all zero.
+    """
     for start in range(0, values.shape[1], _BLOCK):
         columns = slice(start, start + _BLOCK)
         block = values[timeline.times, columns]
         block[:, ~varies(block)] = 0
+        block /= (unit := units(block))
         block -= block.mean(axis=0, dtype=np.float64).astype(block.dtype)
-        yield columns, block
+        yield columns, block, unit

@@ -3,15 +3,17 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.denoising.denoiser import Denoiser
+from edgewise.stats.kernels import kernel
 from edgewise.stats.local.blocks import blocks, voxel_series
+from edgewise.stats.public import public
 
 
+@public
 def reho(x: ArrayLike, neighbours: Any, *, clean: Denoiser | None = None) -> Floats:
     """Regional homogeneity (ReHo): Kendall's W of each voxel with its neighbours.
 
@@ -58,12 +60,14 @@ def reho(x: ArrayLike, neighbours: Any, *, clean: Denoiser | None = None) -> Flo
     values, timeline = voxel_series(x, clean)
     if not sparse.issparse(neighbours) and np.ndim(neighbours) == 3:
         neighbours = touching(np.argwhere(neighbours))
+    if not sparse.issparse(neighbours) and np.ndim(neighbours) != 2:
+        raise ValueError("`neighbours` must be a 3D mask, or a matrix of voxels x voxels.")
     links = sparse.csr_array(neighbours, dtype=bool)
     if links.shape != (values.shape[1],) * 2:
         raise ValueError(f"`x` has {values.shape[1]} voxels, but `neighbours` is for {links.shape[0]}.")
     ranks = np.empty((values.shape[1], timeline.n_kept), np.int16 if timeline.n_kept <= 2**15 else np.int32)
     operator = None if clean is None else clean.matrix.T.astype(values.dtype)
-    for columns, block in blocks(values, timeline):
+    for columns, block, _ in blocks(values, timeline):
         series = np.ascontiguousarray(block.T) if operator is None else block.T @ operator
         # What rounding leaves of a confound has no order to speak of.
         series[np.einsum("ij,ij->i", series, series) < 1e-10 * np.einsum("ij,ij->j", block, block)] = 0
@@ -83,7 +87,7 @@ def touching(ijk: Ints) -> sparse.csr_array:
     return sparse.csr_array((np.ones(ends[-1], bool), around[around >= 0], ends), shape=(len(ijk),) * 2)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _rank(series: Floats, order: Ints, ranks: Ints) -> None:
     """Write twice the centred mid-rank, which is a whole number."""
     n = series.shape[1]
@@ -98,7 +102,7 @@ def _rank(series: Floats, order: Ints, ranks: Ints) -> None:
             first = last + 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _concordance(ranks: Ints, ends: Ints, columns: Ints, linked: Any) -> Floats:
     n_voxels, n = ranks.shape
     own = np.zeros(n_voxels, np.int64)

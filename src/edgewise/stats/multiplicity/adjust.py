@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Floats
+from edgewise.stats.public import public
 
 CORRECTIONS = ("bonferroni", "holm", "fdrbh", "fdrby")
 
 
+@public
 def adjust_p(p: ArrayLike, method: str = "fdrby") -> Floats:
     """Adjust p-values so that those at most α control an error rate at α.
 
@@ -16,7 +18,8 @@ def adjust_p(p: ArrayLike, method: str = "fdrby") -> Floats:
     p : array_like
         P-values of any shape. NaN is outside the family and stays NaN. A symmetric square matrix,
         larger than 1 x 1, is the family of its upper triangle: each edge counts once, and the diagonal
-        comes back NaN. Flatten such a matrix to count every cell.
+        comes back NaN. So is a matrix with one triangle all 0, 1 or NaN: the other is the family, and
+        the result is symmetric. Flatten a square matrix to count every cell.
     method : {"fdrby", "fdrbh", "holm", "bonferroni"}
         "bonferroni" and "holm" control the family-wise error rate. "fdrby" controls the false
         discovery rate under any dependence, "fdrbh" under positive dependence.
@@ -25,6 +28,12 @@ def adjust_p(p: ArrayLike, method: str = "fdrby") -> Floats:
     -------
     ndarray
         Adjusted p-values, in the shape of `p`.
+
+    Raises
+    ------
+    ValueError
+        For a square matrix with a filler on its diagonal and two different triangles, since it is
+        open which cells are tests.
 
     Notes
     -----
@@ -53,18 +62,39 @@ def adjust_p(p: ArrayLike, method: str = "fdrby") -> Floats:
     outside = (values < 0) | (values > 1)
     if outside.any():
         raise ValueError(f"P-values lie between 0 and 1, but one is {values[outside][0]:g}.")
-    family = ~np.isnan(values)
-    symmetric = _is_symmetric(values)
-    if symmetric:
-        family = np.triu(family, 1)
+    edges = _edges_above(values)
+    symmetric = edges is not None
+    values = values if edges is None else edges
+    family = np.triu(~np.isnan(values), 1) if symmetric else ~np.isnan(values)
     adjusted = np.full(values.shape, np.nan)
     adjusted[family] = np.minimum(_adjust(values[family], method), 1)
     return np.where(family, adjusted, adjusted.T) if symmetric else adjusted
 
 
-def _is_symmetric(values: Floats) -> bool:
-    square = values.ndim == 2 and values.shape[0] == values.shape[1] > 1
-    return square and np.allclose(values, values.T, rtol=1e-6, atol=1e-300, equal_nan=True)
+def _edges_above(values: Floats) -> Floats | None:
+    """A matrix of edges, turned so that they are above its diagonal; None if every cell is a test."""
+    if not (values.ndim == 2 and values.shape[0] == values.shape[1] > 1):
+        return None
+    above = np.triu(np.ones(values.shape, dtype=bool), 1)
+    upper, lower = values[above], values.T[above]
+    # Wide enough for triangles that were each rounded, or computed in float32.
+    if np.allclose(upper, lower, rtol=1e-2, atol=1e-30, equal_nan=True):
+        return values
+    blank = _is_filler(np.diagonal(values))
+    # One cell of a 2 x 2 matrix may well be a true 0 or 1.
+    if (blank or len(values) > 2) and _is_filler(upper) != _is_filler(lower):
+        return values if _is_filler(lower) else values.T
+    if blank:
+        raise ValueError(
+            "`p` has the empty diagonal of a connectome, but its triangles differ. Pass one of them, as "
+            "`np.triu(p, 1)`, or the cells that are tests as a flat array."
+        )
+    return None
+
+
+def _is_filler(cells: Floats) -> bool:
+    known = cells[~np.isnan(cells)]
+    return bool((known < 1e-30).all() or (known == 1).all())
 
 
 def _adjust(p: Floats, method: str) -> Floats:

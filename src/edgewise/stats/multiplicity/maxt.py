@@ -19,6 +19,7 @@ from edgewise.stats.edges.estimator import Context, Estimator
 from edgewise.stats.estimators import estimator_class
 from edgewise.stats.multiplicity.null_series import BootstrapNull, PhaseNull
 from edgewise.stats.multiplicity.replicate_extremes import adjusted_p, replicate_extremes, z_scores
+from edgewise.stats.public import public
 
 # Stepping down, a test is judged against those whose |Z| is under the next of these above its own.
 STEPS = 1.5 * 1.1 ** np.arange(30)
@@ -46,6 +47,7 @@ class MaxT:
     smallest: Floats
 
 
+@public
 def maxt_test(
     x: ArrayLike,
     method: str = "calibrated",
@@ -137,13 +139,15 @@ def maxt_test(
     shape = values.shape[1:] * (2 if seed is None else 1)
     series = standardise(kept[:, usable])
     rows = timeline.times if len(values) == timeline.n_frames else np.arange(len(values))
+    if reference is not None and not (len(reference) == len(series) and np.isfinite(reference).all()):
+        raise ValueError(f"`reference` must be finite series of the {len(series)} frames that are kept.")
     if reference is None:
         reference = series if seed is None else _sample(values, rows)
     if usable.sum() < (2 if seed is None else 1) or not reference.size:
         return MaxT(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(n_boot), np.zeros(n_boot))
 
     context = Context(timeline, reference, denoiser, rng, None if seed is None else series)
-    estimator = estimator_class(method)(context, **options)
+    estimator = estimator_class(method, options)(context, **options)
     source = (
         PhaseNull(series, timeline, denoiser)
         if null == "phase"

@@ -5,8 +5,10 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from edgewise.stats.arrays import Floats, Ints, Seed, as_series
+from edgewise.stats.public import public
 
 
+@public
 def phase_randomise(x: ArrayLike, rng: Seed = None, *, shared: bool = False) -> Floats:
     """Turn each Fourier coefficient of frames x series by a random angle, keeping mean and periodogram.
 

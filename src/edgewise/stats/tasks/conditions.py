@@ -15,6 +15,7 @@ from edgewise.stats.edges.variance_ratio import variance_ratio
 from edgewise.stats.edges.volatility import volatility
 from edgewise.stats.estimators.calibrated import Calibrated
 from edgewise.stats.intervals import ConfidenceInterval, t_interval
+from edgewise.stats.public import public
 from edgewise.stats.tails import t_to_z_p
 
 FEWEST_FRAMES = 6
@@ -85,7 +86,7 @@ class TaskRun:
         if not self._usable.any():
             raise TooLittleDataError("Every series is constant or has a value that is not finite.")
         values = values[:, self._usable]
-        self._series = standardise(values / np.abs(values).max(axis=0))
+        self._series = standardise(values)
         estimator = Calibrated(Context(self._timeline, self._series, denoiser), volatility=False)
         spectra = estimator.describe(self._series)
         self._model, self._spectra = estimator.model, spectra.weights
@@ -183,6 +184,7 @@ def _form(share: Floats) -> Floats:
     return np.diag(share) - np.outer(share, share)
 
 
+@public
 def condition_test(
     x: ArrayLike, weights_a: ArrayLike, weights_b: ArrayLike, *, denoiser: Denoiser | None = None
 ) -> ConditionTest:

@@ -4,11 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Floats
+from edgewise.stats.public import public
 
 FIR_SECONDS = 18.0
 _SAME_DURATION = 0.1  # seconds
 
 
+@public
 def fir_regressors(
     frame_times: ArrayLike,
     onsets: ArrayLike,

@@ -8,12 +8,14 @@ import numpy as np
 from edgewise.errors import TooLittleDataError, UsageError
 from edgewise.stats.arrays import Floats
 from edgewise.stats.denoising.filters import Filter
+from edgewise.stats.public import public
 from edgewise.stats.wavelets.bank import FilterBank, is_reflected
 from edgewise.stats.wavelets.modwt import modwt
 
 _BLOCK = 256
 
 
+@public
 def wavelet_band(scales: Sequence[int], wavelet: str = "db4", boundary: str = "reflection") -> Filter:
     """A zero-phase filter of frames x series that keeps `scales`.
 

@@ -7,9 +7,9 @@ shift of one long vector. Only plain loops are used: array expressions are slow 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from edgewise.stats.arrays import Bools, Floats, Ints
+from edgewise.stats.kernels import kernel
 
 LANES = 16
 REACH = 2  # frames within which coefficients compete as peaks and link as chains
@@ -49,7 +49,7 @@ def _on_cache_line(n_rows: int, size: int) -> Floats:
     return spare[-spare.ctypes.data % 64 // 4 :][: n_rows * size].reshape(n_rows, size)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _convolve(out: Floats, values: Floats, taps: Floats, step: int, offset: int) -> None:
     """out[i] += Σ_l taps[l] values[i + offset + step l], wrapped."""
     size = len(out)
@@ -66,13 +66,13 @@ def _convolve(out: Floats, values: Floats, taps: Floats, step: int, offset: int)
             start += length
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _clear(values: Floats) -> None:
     for i in range(len(values)):
         values[i] = 0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _half_reach(magnitudes: Ints, bound: np.int64, n_counted: int) -> bool:
     count, narrow = np.int32(0), np.int32(bound)
     for i in range(len(magnitudes)):
@@ -80,7 +80,7 @@ def _half_reach(magnitudes: Ints, bound: np.int64, n_counted: int) -> bool:
     return bool(2 * count >= n_counted)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _n_moving(values: Floats, series: int, times: Ints) -> int:
     """The kept frames outside flat stretches, but at least a quarter, so that a lone spike sets no scale."""
     n_moving = len(times)
@@ -92,7 +92,7 @@ def _n_moving(values: Floats, series: int, times: Ints) -> int:
     return max(n_moving, len(times) // 4)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _largest_median(bits: Ints, lane: int, times: Ints, n_moving: int, magnitudes: Ints) -> np.float32:
     """A series' largest median|W_j| over the first scales; of two middle values, the upper.
 
@@ -110,12 +110,12 @@ def _largest_median(bits: Ints, lane: int, times: Ints, n_moving: int, magnitude
     return np.int32(largest).view(np.float32)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _wrap(index: int, size: int) -> int:
     return index if 0 <= index < size else index % size
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _find_peaks(details: Floats, limits: Floats, signs: Ints, found: Ints) -> int:
     """Set `signs` at the peaks, and list them in `found` as indices into the flattened details."""
     size, n_found = details.shape[1], 0
@@ -138,7 +138,7 @@ def _find_peaks(details: Floats, limits: Floats, signs: Ints, found: Ints) -> in
     return n_found
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _keep_chains(signs: Ints, found: Ints, n_found: int, root_scales: int, chains: Ints) -> int:
     """List the peaks that have a like-signed one close by at a neighbouring scale, and clear `signs`.
 
@@ -162,7 +162,7 @@ def _keep_chains(signs: Ints, found: Ints, n_found: int, root_scales: int, chain
     return n_chained
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def find_noise(
     values: Floats,
     low: Floats,
@@ -244,7 +244,7 @@ def find_noise(
                 noise[row, first + lane] = smooth[row * n_touched + columns[lane]]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def bridge_spikes(values: Floats, noise: Floats, thresholds: Floats, kept: Bools, bridged: Bools) -> None:
     """Draw a line over the kept frames where `noise` peaks above the threshold, and flag them in `bridged`.
 

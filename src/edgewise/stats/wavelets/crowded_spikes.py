@@ -1,9 +1,9 @@
 """Series with so many spikes that these would raise the threshold that is meant to find them."""
 
 import numpy as np
-from numba import njit
 
 from edgewise.stats.arrays import Bools, Floats, Ints
+from edgewise.stats.kernels import kernel
 
 # In mean absolute steps between frames. Gaussian noise passes the first in 0.5% of its steps.
 _LARGE, _SUSPECT = 3.5, 2.5
@@ -29,7 +29,7 @@ def without_crowded_spikes(values: Floats, kept: Bools) -> tuple[Ints, Floats]:
     return crowded, calm
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _steps_above(values: Floats, ends: Ints, limits: Floats) -> tuple[Floats, Floats]:
     """For each series, how many of its steps into the frames `ends` pass its limit, and the size of all."""
     count, total = np.zeros_like(limits), np.zeros_like(limits)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.errors import TooLittleDataError
-from edgewise.stats.arrays import Bools, Floats, Ints, as_flags, as_series, varies
+from edgewise.stats.arrays import Bools, Floats, Ints, as_flags, as_series, units, varies
+from edgewise.stats.public import public
 from edgewise.stats.wavelets.bank import FilterBank, is_reflected
 from edgewise.stats.wavelets.df import counted_coefficients, scale_df
 from edgewise.stats.wavelets.gaps import fill_gaps, kept_span
@@ -44,6 +45,7 @@ class Despiked:
     lost: Ints | None = None
 
 
+@public
 def despike(
     x: ArrayLike,
     *,
@@ -162,11 +164,13 @@ class _Search:
 
         with np.errstate(invalid="ignore", over="ignore"):
             # Wavelets are blind to a constant, and float32 is more exact without it.
-            values = np.ascontiguousarray(chunk - chunk[0], dtype=np.float32)
+            unit, shifted = units(chunk if self.kept.all() else chunk[self.kept]), chunk - chunk[0]
+            extreme = (unit != 1).any()
+            values = np.ascontiguousarray(shifted / unit if extreme else shifted, dtype=np.float32)
             fill_gaps(values, self.kept)
         usable = varies(values)
         values[:, ~usable] = 0
-        thresholds = np.full(len(usable), threshold or 0, dtype=np.float32)
+        thresholds = ((threshold or 0) / unit).astype(np.float32)
         per_median = 0 if threshold else multiplier / _MEDIAN_OF_ABS_NORMAL
         if per_median and not self.published:
             crowded, calm = without_crowded_spikes(values, self.kept)
@@ -183,7 +187,7 @@ class _Search:
             noise[:, again] = values.take(again, axis=1) - mended + left
             lost[:, again] |= also_lost
             lost[bridged] = self.every_scale
-        chunk -= noise
+        chunk -= noise * unit if extreme else noise
         return lost, usable
 
     def _chains(self, values: Floats, thresholds: Floats, per_median: float) -> tuple[Floats, Ints]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Floats, as_series
+from edgewise.stats.public import public
 from edgewise.stats.wavelets.bank import FilterBank, is_reflected
 
 
@@ -49,6 +50,7 @@ class Modwt:
         return values[: self.n_frames]
 
 
+@public
 def modwt(
     x: ArrayLike, *, wavelet: str = "db4", boundary: str = "reflection", n_scales: int | None = None
 ) -> Modwt:

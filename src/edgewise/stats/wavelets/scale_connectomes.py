@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edgewise.errors import TooLittleDataError
 from edgewise.stats.arrays import Floats, Seed
 from edgewise.stats.denoising.denoiser import MIN_DOF, Budget, Denoiser
 from edgewise.stats.edges.correlation import CorrelationTest, correlation_test, kept_frames
+from edgewise.stats.public import public
 from edgewise.stats.timeline import Timeline
 from edgewise.stats.wavelets.df import counted_coefficients, scale_df
 from edgewise.stats.wavelets.gaps import filled_span, kept_span
@@ -18,6 +20,7 @@ from edgewise.stats.wavelets.modwt import modwt
 _BLOCK = 256
 
 
+@public
 def scale_connectomes(
     x: ArrayLike,
     method: str = "calibrated",
@@ -68,6 +71,8 @@ def scale_connectomes(
     (4, 4)
     """
     values, timeline = kept_frames(x, denoiser)
+    if not values.size:
+        raise TooLittleDataError("The series have no frame with a value. Rows must be frames.")
     if timeline.joins:
         raise ValueError("Scales are taken within one run, but the denoiser joins several.")
     nominal = scale_df(counted_coefficients(timeline.kept, wavelet, boundary))

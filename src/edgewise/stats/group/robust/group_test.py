@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Seed
-from edgewise.stats.group.arrays import as_edges, design_matrix, edge_variances
+from edgewise.stats.group.arrays import as_effects, design_matrix, edge_variances
 from edgewise.stats.group.robust.extent import EdgeComponents
 from edgewise.stats.group.robust.result import GroupTest
 from edgewise.stats.group.robust.stream import stream_group_test
+from edgewise.stats.public import public
 
 
+@public
 def group_test(
     z: ArrayLike,
     v: ArrayLike | None,
@@ -95,7 +97,7 @@ def group_test(
     >>> np.flatnonzero(test.p_maxt <= 0.05).tolist(), round(float(test.df[0]), 1)
     ([0], 13.9)
     """
-    y, shaped = as_edges(z)
+    y, shaped = as_effects(z)
     variances = None if v is None else edge_variances(v, z)
     components = None
     if nbs_threshold is not None and np.ndim(z) == 3:
