@@ -29,7 +29,7 @@ def test_matrices_keep_their_shape_and_gaps_and_an_edge_of_two_subjects_its_valu
     np.testing.assert_allclose(shrunk[1:, 0, 1], shrink(z[1:, 0, 1], np.ones(5)))
 
 
-@pytest.mark.parametrize(("n", "v", "message"), [(2, np.ones((2, 3)), "at least 3"), (5, None, "variance")])
+@pytest.mark.parametrize(("n", "v", "message"), [(2, np.ones((2, 3)), "at least 3"), (5, None, "`v` must")])
 def test_too_little_is_refused(n, v, message):
     with pytest.raises(ValueError, match=message):
         shrink(np.zeros((n, 3)), v)

@@ -90,9 +90,7 @@ def as_effects(values: ArrayLike) -> tuple[Floats, Callable[[Floats], Floats]]:
     edges, shaped = as_edges(values)
     for row in edges.astype(float) if edges.dtype == object else edges:
         if (largest := float(np.abs(row[np.isfinite(row)]).max(initial=0))) > _LARGEST_EFFECT:
-            raise ValueError(
-                f"An effect of {largest:g} has a variance that no float holds. Rescale them."
-            )
+            raise ValueError(f"An effect of {largest:g} is too large to square. Rescale the effects.")
     return edges, shaped
 
 

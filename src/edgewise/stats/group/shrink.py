@@ -52,8 +52,6 @@ def shrink(z: ArrayLike, v: ArrayLike) -> Floats:
     >>> shrink([[0.1], [0.3], [0.5]], [[0.02], [0.02], [0.02]]).ravel().round(2).tolist()
     [0.2, 0.3, 0.4]
     """
-    if v is None:
-        raise ValueError("Shrinkage needs each value's variance.")
     y, shaped = as_effects(z)
     variances = edge_variances(v, z)
     if len(y) < FEWEST_SUBJECTS:
