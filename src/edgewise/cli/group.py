@@ -37,7 +37,8 @@ def summary(plan: GroupPlan, settings: Settings) -> list[str]:
     made = {(result["Prefix"], result["Desc"]): result for result in results if not result["Earlier"]}
     lines = []
     for analysis, model in plan.analyses:
-        lines.append(f"{analysis.title}: {_sample(analysis, model)}, {analysis.method} variances")
+        variances = f", {analysis.method} variances" if analysis.method else ""
+        lines.append(f"{analysis.title}: {_sample(analysis, model)}{variances}")
         for contrast in model.contrasts:
             lines.append(f"  contrast-{contrast.name}: {contrast.meaning}")
             if result := made.get((contrast_prefix(analysis, contrast), analysis.quantity.desc)):

@@ -45,6 +45,7 @@ def index_entries(
         "Reads": analysis.quantity.effect,
         "Desc": analysis.quantity.desc,
         "Quantity": analysis.quantity.what,
+        "Unit": analysis.quantity.unit,
         "Method": analysis.method,
         "Paired": analysis.paired,
         "Earlier": False,

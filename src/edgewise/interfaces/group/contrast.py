@@ -1,4 +1,4 @@
-"""Write one contrast's results: for edges, and for pairs of networks."""
+"""Write one contrast's results: for edges and pairs of networks, or for regions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,14 +10,24 @@ from nipype.interfaces.base import File, traits
 
 from edgewise.errors import BadDataError
 from edgewise.interfaces.group.fitting import Fit
-from edgewise.interfaces.group.layouts import Pairs
+from edgewise.interfaces.group.layouts import Layout, Pairs
 from edgewise.interfaces.group.stack import StackInputs
 from edgewise.interfaces.step import Step, load
-from edgewise.io.derivatives.names import COMPONENTS, EDGES, SUBJECTS, SURVIVORS, relmat
+from edgewise.io.derivatives.names import (
+    COMPONENTS,
+    EDGES,
+    REGIONS,
+    SUBJECT_VALUES,
+    SUBJECTS,
+    SURVIVORS,
+    relmat,
+)
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
+from edgewise.planning.group.contrasts import Contrast
+from edgewise.planning.group.members import Member
 from edgewise.planning.group.model import Model
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.multiplicity.adjust import adjust_p
 
 FEW_DF = 10
@@ -53,27 +63,31 @@ class ContrastEdges(Step):
 
     def compute(self, stage: Stage) -> bool:
         inputs, stem = self.inputs, stage.provenance.stem
+        contrast, unit = inputs.model.contrasts[inputs.number], inputs.analysis.quantity.unit
         corrections = [name for name in inputs.corrections if name != "maxt"]
         edges, *networks = (
             _Writer(stage, inputs.analysis, layout, fits[inputs.number], inputs.alpha, own)
-            for layout, fits in load(inputs.fits).items()
-            for own in [["fdrbh"] if layout.diagonal else corrections]
+            for at, (layout, fits) in enumerate(load(inputs.fits).items())
+            for own in [["fdrbh"] if at else corrections]
         )
         if np.isnan(edges.fit.values["p"]).all():
-            if not inputs.model.contrasts[inputs.number].is_omnibus:
+            if not contrast.is_omnibus:
                 raise BadDataError(
-                    f"No edge of {stem} can be tested: too few subjects have it, all have the same value, or "
-                    "one subject or cluster carries the contrast. Check the runs' coverage tables, that the "
-                    "subjects are not copies of one run, and that each group of the model has two."
+                    f"No {unit} of {stem} can be tested: too few subjects have it, all have the same value, "
+                    "or one subject or cluster carries the contrast. Check the runs' coverage tables, that "
+                    "the subjects are not copies of one run, and that each group of the model has two."
                 )
             stage.note(
                 f"{stem}: the omnibus test is left out, since there are too few subjects for so many levels."
             )
             return False
         for writer in (edges, *networks):
-            writer.write(inputs.model)
-        edges.write_thresholded(inputs.corrections[0])
-        edges.write_components()
+            if np.isfinite(writer.fit.values["p"]).any():
+                writer.write(inputs.model)
+                writer.write_values(inputs.model, contrast)
+        if isinstance(edges.layout, Pairs):
+            edges.write_thresholded(edges.layout, inputs.corrections[0])
+            edges.write_components(edges.layout)
         stage.note(*_cautions(edges.fit, stem, inputs.alpha))
         description = "Who is in the model, and why others are not."
         stage.table(
@@ -86,7 +100,7 @@ class ContrastEdges(Step):
 class _Writer:
     stage: Stage
     analysis: Analysis
-    layout: Pairs
+    layout: Layout
     fit: Fit
     alpha: float
     corrections: list[str]
@@ -98,28 +112,50 @@ class _Writer:
         } | self.fit.family_wise
 
     def write(self, model: Model) -> None:
+        intervals = "lower and upper are uncorrected 95% confidence limits."
+        if isinstance(layout := self.layout, Pairs):
+            things = "pairs of networks" if layout.diagonal else "edges"
+            self._matrices(layout, model)
+            description = f"The {things} with the smallest p. {intervals}"
+            self._table(EDGES, self._tests(self.fit.strongest(_STRONGEST)), description)
+        else:
+            things = "regions"
+            description = f"Each region's test of {self.analysis.quantity.what}. {intervals}"
+            self._table(REGIONS, self._tests(np.arange(len(layout.names))), description)
+        description = f"The {things} at or below alpha, by correction. An omnibus test's count as positive."
+        df = float(np.nanmedian(self.fit.values["df"]))
+        self._table(SURVIVORS, self._survivors(), description, Alpha=self.alpha, DegreesOfFreedom=df)
+
+    def write_values(self, model: Model, contrast: Contrast) -> None:
+        if contrast.is_mean or self.fit.shown is None:
+            return
+        n_rows, n_shown = self.fit.shown.shape
+        who = pd.DataFrame([_identity(member, self.analysis) for member in model.members(self.analysis)])
+        term = {f"model_{name}": model.covariates[name] for name in contrast.term}
+        who = who.assign(**{name: covariate.values for name, covariate in term.items()})
+        table = pd.concat([who] * n_shown).assign(
+            **self.layout.labels(self.fit.strongest(n_shown).repeat(n_rows)), value=self.fit.shown.T.ravel()
+        )
+        what = " minus ".join(self.analysis.paired) or "value"
+        description = f"Each subject's {what} for the strongest findings, not adjusted for the model's terms."
+        self._table(SUBJECT_VALUES, table, description, Term={name: c.levels for name, c in term.items()})
+
+    def _matrices(self, layout: Pairs, model: Model) -> None:
         words = {"what": self.analysis.quantity.what, "variance": "CR2" if model.robust else "Knapp-Hartung"}
         for name, values in (self.fit.values | {f"p{name}": p for name, p in self.adjusted.items()}).items():
-            if not (self.layout.diagonal and name in _EDGES_ONLY):
+            if not (layout.diagonal and name in _EDGES_ONLY):
                 description = _DESCRIPTIONS.get(name, f"The p-value adjusted by {name[1:]}.")
-                self._matrix(name, values, description.format(**words))
-        things = "pairs of networks" if self.layout.diagonal else "edges"
-        description = f"The {things} at or below alpha, by correction. An omnibus test's count as positive."
-        self._table(SURVIVORS, self._survivors(), description, Alpha=self.alpha)
-        description = (
-            f"The {things} with the smallest p. lower and upper are uncorrected 95% confidence limits."
-        )
-        self._table(EDGES, self._strongest(), description)
+                self._matrix(layout, name, values, description.format(**words))
 
-    def write_thresholded(self, correction: str) -> None:
+    def write_thresholded(self, layout: Pairs, correction: str) -> None:
         kept = np.isnan(self.fit.values["p"]) | (self.adjusted[correction] <= self.alpha)
         description = f"The estimate, or F, where p{correction} <= {self.alpha:g}, and zero elsewhere."
-        self._matrix("thresholded", np.where(kept, self.fit.estimate, 0), description)
+        self._matrix(layout, "thresholded", np.where(kept, self.fit.estimate, 0), description)
 
-    def write_components(self) -> None:
+    def write_components(self, layout: Pairs) -> None:
         if self.fit.component is None:
             return
-        (first, second), fit = self.layout.ends, self.fit
+        (first, second), fit = layout.ends, self.fit
         edges = pd.DataFrame({"component": fit.component, "p": fit.family_wise["nbs"], "size": fit.estimate})
         rows = [
             (
@@ -147,20 +183,13 @@ class _Writer:
         ]
         return pd.DataFrame(rows, columns=["correction", "tested", "positive", "negative"])
 
-    def _strongest(self) -> pd.DataFrame:
-        values = self.fit.values
-        evidence = abs(values["z"]) if self.fit.limits else values["z"]
-        best = np.argsort(-evidence, kind="stable")[: min(_STRONGEST, np.isfinite(evidence).sum())]
-        first, second = np.array(self.layout.names)[self.layout.ends[:, best]]
-        columns = (
-            estimates(self.fit) | {f"p{name}": p for name, p in self.adjusted.items()} | {"df": values["df"]}
-        )
-        return pd.DataFrame(
-            {"node1": first, "node2": second} | {name: own[best] for name, own in columns.items()}
-        )
+    def _tests(self, at: Ints) -> pd.DataFrame:
+        adjusted = {f"p{name}": p for name, p in self.adjusted.items()}
+        columns = estimates(self.fit) | adjusted | {"df": self.fit.values["df"]}
+        return pd.DataFrame(self.layout.labels(at) | {name: own[at] for name, own in columns.items()})
 
-    def _matrix(self, name: str, values: Floats, description: str) -> None:
-        layout, tail = self.layout, self.layout.tail(relmat(name), self.analysis)
+    def _matrix(self, layout: Pairs, name: str, values: Floats, description: str) -> None:
+        tail = layout.tail(relmat(name), self.analysis)
         self.stage.matrix(
             tail, layout.matrix(values), layout.names, name, description, ValidDiagonal=layout.diagonal
         )
@@ -192,13 +221,17 @@ def _cautions(fit: Fit, stem: str, alpha: float) -> list[str]:
     return notes
 
 
+def _identity(member: Member, analysis: Analysis) -> dict[str, str | None]:
+    session = {"session_id": member.session and f"ses-{member.session}"} if analysis.by_session else {}
+    return {"participant_id": f"sub-{member.subject}", **session}
+
+
 def subjects_table(analysis: Analysis, model: Model) -> pd.DataFrame:
     """A row for each member, and for each subject who is none."""
     reasons = dict(model.left_out)
     rows = [
         {
-            "participant_id": f"sub-{member.subject}",
-            **({"session_id": member.session and f"ses-{member.session}"} if analysis.by_session else {}),
+            **_identity(member, analysis),
             "included": "false" if at in reasons else "true",
             "reason": reasons.get(at),
             "n_runs": len(scans.runs),

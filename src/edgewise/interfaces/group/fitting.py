@@ -1,7 +1,7 @@
 """Fit an analysis's model, robust or pooled, to its edges and its pairs of networks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -9,13 +9,13 @@ import numpy as np
 from nipype.interfaces.base import File, traits
 from threadpoolctl import threadpool_limits
 
-from edgewise.interfaces.group.layouts import Pairs, networks_of
+from edgewise.interfaces.group.layouts import Layout, Pairs, Regions, networks_of
 from edgewise.interfaces.step import Step, StepInputs, load
 from edgewise.io.derivatives.names import NETWORKS
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.contrasts import Contrast
 from edgewise.planning.group.model import Model
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.group.mixed_effects import MixedEffects, mixed_effects
 from edgewise.stats.group.networks import network_means
 from edgewise.stats.group.permutation import group_permutation_test
@@ -23,6 +23,8 @@ from edgewise.stats.group.robust.extent import EdgeComponents
 from edgewise.stats.group.robust.result import GroupTest, joint_max_t
 from edgewise.stats.group.robust.stream import stream_group_test
 from edgewise.stats.group.robust.weights import Reader, block_size
+
+_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Fit:
     values : by their names in files: effect and variance, or f; tau2, n, df, z and p.
     limits : the 95% confidence limits, `lower` and `upper`, if there is an effect.
     family_wise : p-values by resampling: maxt, maxtjoint and nbs, as far as they were asked for.
+    shown : rows x the strongest few columns: the values that were tested.
     """
 
     values: dict[str, Floats]
@@ -52,10 +55,16 @@ class Fit:
     component: Floats | None = None
     scheme: str = ""
     smallest_p: float = 0
+    shown: Floats | None = None
 
     @property
     def estimate(self) -> Floats:
         return self.values["effect" if "effect" in self.values else "f"]
+
+    def strongest(self, most: int) -> Ints:
+        """The tested columns with the smallest p, in that order."""
+        evidence = abs(self.values["z"]) if self.limits else self.values["z"]
+        return np.argsort(-evidence, kind="stable")[: min(most, np.isfinite(evidence).sum())]
 
 
 def fit_columns(
@@ -160,21 +169,28 @@ class FitModel(Step):
 
     input_spec = FitInputs
 
-    def compute(self, stage: Stage) -> dict[Pairs, list[Fit]]:
+    def compute(self, stage: Stage) -> dict[Layout, list[Fit]]:
         stack, model, draws = load(self.inputs.stack), self.inputs.model, self.inputs.draws
 
         def fit(read: Reader, n_columns: int, draws: Draws) -> list[Fit]:
-            return fit_columns(
+            fits = fit_columns(
                 read, n_columns, model, model.contrasts, draws, stage.folder, self.inputs.n_threads
             )
+            return [_with_values(one, read) for one in fits]
 
-        read, n_rows = stack.reader(model.rows), len(model.rows)
-        fits = {Pairs(stack.names): fit(read, stack.effect.n_columns, draws)}
+        read, n_rows, plain = stack.reader(model.rows), len(model.rows), replace(draws, nbs_threshold=None)
+        if stack.analysis.quantity.unit == "region":
+            return {Regions(stack.names): fit(read, len(stack.names), plain)}
+        fits: dict[Layout, list[Fit]] = {Pairs(stack.names): fit(read, stack.effect.n_columns, draws)}
         if networks := networks_of(stack.analysis, stack.names):
             names, numbers = networks
             means, variances = network_means(read, n_rows, numbers, block_size(n_rows))
-            plain = Draws(draws.n_perm, draws.random_seed, draws.joint)
             fits[Pairs(names, NETWORKS, diagonal=True)] = fit(
-                in_memory(means, variances), means.shape[1], plain
+                in_memory(means, variances if stack.variance else None), means.shape[1], plain
             )
         return fits
+
+
+def _with_values(fit: Fit, read: Reader) -> Fit:
+    columns = [read(slice(at, at + 1))[0] for at in fit.strongest(_SHOWN)]
+    return replace(fit, shown=np.hstack(columns) if columns else None)

@@ -1,6 +1,7 @@
 """What the columns of a group test are, and how their results are laid out in files."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,11 @@ class Pairs:
     def ends(self) -> Ints:
         return np.array(np.triu_indices(len(self.names), 0 if self.diagonal else 1))
 
+    def labels(self, columns: Ints) -> dict[str, Any]:
+        """The columns of a table that name these pairs."""
+        first, second = np.array(self.names)[self.ends[:, columns]]
+        return {"node1": first, "node2": second}
+
     def matrix(self, values: Floats) -> Floats:
         matrix, (first, second) = np.full((len(self.names),) * 2, np.nan), self.ends
         matrix[first, second] = matrix[second, first] = values
@@ -31,6 +37,22 @@ class Pairs:
 
     def tail(self, tail: str, analysis: Analysis) -> str:
         return analysis.writes(with_desc(tail, self.desc))
+
+
+@dataclass(frozen=True)
+class Regions:
+    """One column a region."""
+
+    names: tuple[str, ...]
+
+    def labels(self, columns: Ints) -> dict[str, Any]:
+        return {"node": np.array(self.names)[columns]}
+
+    def tail(self, tail: str, analysis: Analysis) -> str:
+        return analysis.writes(tail)
+
+
+Layout = Pairs | Regions
 
 
 def regions_of(analysis: Analysis, names: tuple[str, ...]) -> pd.DataFrame | None:

@@ -1,22 +1,24 @@
 """Gather an analysis's connectomes into files that are read a block of edges, or a member, at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from nipype.interfaces.base import traits
+from scipy.spatial.distance import squareform
 
 from edgewise.errors import BadDataError
 from edgewise.interfaces.group.arrays_on_disk import ColumnFile, RowFile
 from edgewise.interfaces.step import Step, StepInputs
 from edgewise.io.derivatives.names import named
-from edgewise.io.derivatives.readers import read_matrix
+from edgewise.io.derivatives.readers import read_matrix, read_output_table
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.group.members import Scans
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.combine_runs import CombinedRuns, combine_runs
+from edgewise.stats.group.robust.weights import Reader
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Stack:
     names: tuple[str, ...]
     analysis: Analysis
     effect: ColumnFile
-    variance: ColumnFile
+    variance: ColumnFile | None
     own_effect: RowFile
     own_z: RowFile
 
@@ -42,21 +44,27 @@ class Stack:
             ColumnFile(folder / name, len(analysis.members), n_columns) for name in ("y", "v")
         )
         own_effect, own_z = (RowFile(folder / name, n_columns) for name in ("own_y", "own_z"))
-        return cls(names, analysis, effect, variance, own_effect, own_z)
+        return cls(
+            names, analysis, effect, variance if analysis.quantity.variance else None, own_effect, own_z
+        )
 
     def append(self, conditions: Sequence[CombinedRuns]) -> None:
         first, *others = conditions
         self.effect.append(first.effect - sum(other.effect for other in others))
-        self.variance.append(first.variance + sum(other.variance for other in others))
+        if self.variance:
+            self.variance.append(first.variance + sum(other.variance for other in others))
         for condition in conditions:
             if condition.z is not None:
                 self.own_effect.append(condition.effect)
                 self.own_z.append(condition.z)
 
-    def reader(self, rows: Sequence[int]) -> Callable[[slice], tuple[Floats, Floats]]:
+    def reader(self, rows: Sequence[int]) -> Reader:
         """It gives these members' effects and variances in a block of edges."""
         at = slice(None) if len(rows) == self.effect.n_rows else np.array(rows)
-        return lambda block: (self.effect.read(block)[at], self.variance.read(block)[at])
+        return lambda block: (
+            self.effect.read(block)[at],
+            self.variance.read(block)[at] if self.variance else None,
+        )
 
 
 class EdgeReader:
@@ -68,13 +76,16 @@ class EdgeReader:
 
     def __call__(self, runs: Sequence[str], tail: str) -> Floats:
         """Runs x edges."""
-        return np.array([self._edges(named(run, tail)) for run in runs])
+        return np.array([self._checked(named(run, tail)) for run in runs])
 
     def combined(self, scans: Scans, analysis: Analysis) -> CombinedRuns:
         """The analysis's quantity, averaged over these runs."""
         quantity = analysis.quantity
-        effects, variances = (
-            self(scans.runs, analysis.reads(tail)) for tail in (quantity.effect, quantity.variance)
+        effects = self(scans.runs, analysis.reads(quantity.effect))
+        variances = (
+            self(scans.runs, analysis.reads(quantity.variance))
+            if quantity.variance
+            else np.ones_like(effects)
         )
         if quantity.from_correlation:
             with np.errstate(divide="ignore"):
@@ -83,16 +94,32 @@ class EdgeReader:
             effects, variances, z=self(scans.runs, analysis.reads(quantity.z)) if quantity.z else None
         )
 
-    def _edges(self, path: str) -> Floats:
-        values, names = read_matrix(path)
+    def _checked(self, path: str) -> Floats:
+        values, names = self._read(path)
         if not self._first:
-            self._first, self.names, self._upper = path, names, np.triu_indices(len(names), 1)
+            self._first, self.names = path, names
         if names != self.names:
             raise BadDataError(
                 f"{path} has other regions than {self._first}. Run the participant level again with one "
                 "atlas."
             )
-        return values[self._upper]
+        return values
+
+    def _read(self, path: str) -> tuple[Floats, tuple[str, ...]]:
+        values, names = read_matrix(path)
+        return squareform(values, checks=False), names
+
+
+class RegionReader(EdgeReader):
+    """Reads tables of each region's name and value."""
+
+    def _read(self, path: str) -> tuple[Floats, tuple[str, ...]]:
+        table = read_output_table(path, text=("Node",))
+        if table.columns[0] != "Node" or table.select_dtypes("number").shape[1] != 1:
+            raise BadDataError(
+                f"{path} is damaged (it has no value a region). Run the participant level again."
+            )
+        return table.iloc[:, 1].to_numpy(float), tuple(table["Node"])
 
 
 class StackInputs(StepInputs):
@@ -105,7 +132,8 @@ class StackEdges(Step):
     input_spec = StackInputs
 
     def compute(self, stage: Stage) -> Stack | None:
-        analysis, read, stack = self.inputs.analysis, EdgeReader(), None
+        analysis, stack = self.inputs.analysis, None
+        read = RegionReader() if analysis.quantity.unit == "region" else EdgeReader()
         for member in analysis.members:
             conditions = [read.combined(scans, analysis) for scans in member.conditions]
             stack = stack or Stack.empty(stage.folder, read.names, analysis, len(conditions[0].effect))

@@ -184,7 +184,9 @@ RUNS_QC = build("qc", ".tsv", desc="runs")
 QCFC_SUMMARY = build("qc", ".tsv", desc="qcfc")
 SURVIVORS = "survivors.tsv"
 EDGES = "edges.tsv"
+REGIONS = "regions.tsv"
 SUBJECTS = "subjects.tsv"
+SUBJECT_VALUES = "values.tsv"
 COMPONENTS = "components.tsv"
 GRAPH_SUBJECTS = graph_summary("subjects")
 GRAPH_TESTS = graph_summary("tests")

@@ -259,6 +259,8 @@ class AnalysisFinder:
 
     def _method(self, statuses: Sequence[RunStatus], quantity: Quantity) -> str:
         """The first method that all runs hold: of those asked for, or else of the participant level's."""
+        if not quantity.variance:
+            return ""
         if ANY not in quantity.variance:
             return _DEFAULT_METHOD
         held = {

@@ -29,6 +29,7 @@ def read_group_index(output_dir: Path) -> dict[str, Any]:
         result["Settings"] = filled(result["Settings"], ("group", "multiplicity"))
         # What the entries of version 0.1 do not say.
         implied: Result = {"Reads": of_atlas(result["Atlas"], FISHER_Z), "Desc": "", "Quantity": "Fisher's z"}
+        implied["Unit"] = "edge"
         if result["Kind"] == "contrast":
             implied |= {"Rows": result["Subjects"], "Clusters": result["Subjects"], "Omnibus": False}
             implied |= {"Changes": [], "Confounds": []}

@@ -10,27 +10,30 @@ from edgewise.settings.shapes import Shapes
 
 @dataclass(frozen=True)
 class Quantity:
-    """An estimate that runs hold for each edge, with its variance. Files are named by their tails.
+    """An estimate that runs hold for each edge or region. Files are named by their tails.
 
     Attributes
     ----------
     entities : those that follow the task and space in the analysis's stem, such as its atlas.
-    effect, variance : in `variance`, `ANY` stands for the method, if there are several.
+    effect, variance : `ANY` stands for the method, if there are several. Without a variance, runs and
+        subjects count alike.
     z : the run's own test, if there is one. Prevalence and graphs need it.
     shapes : the kind of result, which says what settings must agree.
     desc : starts the `desc` of the group's files, where `entities` do not set them apart.
     what : the values, in words.
     from_correlation : `effect` holds r, of which Fisher's z is taken.
+    unit : what has a value. For `edge` the files are matrices, and for `region` tables of names and values.
     """
 
     entities: tuple[tuple[str, str], ...]
     effect: str
-    variance: str
+    variance: str | None
     z: str | None = None
     shapes: Shapes = Shapes.EDGES
     desc: str = ""
     what: str = "Fisher's z"
     from_correlation: bool = False
+    unit: str = "edge"
 
     @property
     def atlas(self) -> str:

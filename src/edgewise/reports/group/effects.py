@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from edgewise.io.derivatives.names import COMPONENTS, EDGES, GRAPH_TESTS, SUBJECTS
+import pandas as pd
+
+from edgewise.io.derivatives.names import COMPONENTS, EDGES, GRAPH_TESTS, REGIONS
 from edgewise.planning.group.confounding import GRAPHS_FOLLOW_NOISE
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, guarded
@@ -13,11 +15,12 @@ from edgewise.reports.figures.brain import Volume
 from edgewise.reports.figures.colours import DIVERGING, Scale, reach
 from edgewise.reports.figures.matrices import NO_VALUE, Ordering, matrices
 from edgewise.reports.group.results import outputs_of, survivors_table
+from edgewise.reports.group.subjects import subject_values
 from edgewise.reports.group.verdict import is_mean, surviving
 from edgewise.reports.outputs import Nodes, Outputs
-from edgewise.reports.wording import cell, correction_name, counted, listed, measure_name, number, p_cell
+from edgewise.reports.wording import cell, correction_name, measure_name, number, p_cell
 
-_MOST_COMPONENTS = 10
+_MOST_COMPONENTS, _MOST_REGIONS = 10, 100
 _CONTROLS = {
     "fdrbh": "the expected share of false edges among those found",
     "fdrby": "the expected share of false edges among those found",
@@ -77,7 +80,16 @@ def networks(result: Result, output_dir: Path) -> Iterator[Block]:
         "of networks and edges are corrected apart.",
     )
     yield from _corrections(files, result, "pair")
-    yield from strongest(files, "Network", "pairs of networks", folded=True)
+    yield from subject_values(files, result)
+    yield from strongest(files, result, "Network", "pairs of networks", folded=True)
+
+
+@guarded("the regions")
+def regions(files: Outputs, result: Result) -> Iterator[Block]:
+    yield from _corrections(files, result, "region")
+    yield from subject_values(files, result)
+    table = files.table(REGIONS, text=("node",)).dropna(subset="p").nsmallest(_MOST_REGIONS, "p")
+    yield _tests(table, result, {"node": "Region"}, "regions", folded=False)
 
 
 def _look(result: Result) -> tuple[str, str, str]:
@@ -126,9 +138,13 @@ def _corrections(files: Outputs, result: Result, thing: str) -> Iterator[Block]:
 
 @guarded("the strongest edges")
 def strongest(
-    files: Outputs, node: str = "Region", things: str = "edges", folded: bool = False
+    files: Outputs, result: Result, node: str = "Region", things: str = "edges", folded: bool = False
 ) -> Iterator[Block]:
-    table = files.table(EDGES, text=("node1", "node2"))
+    nodes = {"node1": node, "node2": node}
+    yield _tests(files.table(EDGES, text=tuple(nodes)), result, nodes, things, folded)
+
+
+def _tests(table: pd.DataFrame, result: Result, nodes: dict[str, str], things: str, folded: bool) -> Table:
     adjusted = [name for name in table if name.startswith("p") and name not in ("p", "pnbs")]
     adjusted.sort(key=lambda name: not name.startswith("pmaxt"))
     detail = "Being listed does not make one significant: read the corrected p."
@@ -145,20 +161,26 @@ def strongest(
             ]
             for effect, lower, upper in table[["effect", "lower", "upper"]].to_numpy().tolist()
         ]
+        near_r = ", which is close to r for small values" * ("Fisher's z" in result["Quantity"])
         detail = (
-            "Effects are in Fisher's z, which is close to r for small values. The intervals are not "
-            f"corrected, and {things} picked as the strongest of many overstate their effects. {detail}"
+            f"Effects are in {result['Quantity']}{near_r}. The intervals are not corrected, and {things} "
+            f"picked as the strongest of many overstate their effects. {detail}"
         )
     rows: list[Row] = [
-        [row["node1"], row["node2"], *own, cell(row["n"]), *(p_cell(row[name]) for name in ["p", *adjusted])]
+        [
+            *(row[name] for name in nodes),
+            *own,
+            cell(row["n"]),
+            *(p_cell(row[name]) for name in ["p", *adjusted]),
+        ]
         for row, own in zip(table.to_dict("records"), estimates, strict=True)
     ]
-    yield Table(
+    return Table(
         f"The {len(rows)} {things} with the strongest evidence",
-        [node, node, *headings, "n", "p", *(f"p, {correction_name(name[1:])}" for name in adjusted)],
+        [*nodes.values(), *headings, "n", "p", *(f"p, {correction_name(name[1:])}" for name in adjusted)],
         rows,
         detail,
-        n_text=2,
+        n_text=len(nodes),
         sortable=True,
         folded=folded,
     )
@@ -192,26 +214,6 @@ def graph_tests(files: Outputs, result: Result) -> Iterator[Block]:
         "changes the measures at matched density too."
     )
     yield Table("Means over regions", headings, rows, detail, n_text=2)
-
-
-@guarded("the subjects")
-def left_out(files: Outputs) -> Iterator[Block]:
-    table = files.table(SUBJECTS, text=("participant_id", "included", "reason"))
-    out = table[table["included"] == "false"]
-    if len(out):
-        by_session = "session_id" in out and out["session_id"].notna().any()
-        who = (
-            out["participant_id"] + (" " + out["session_id"]).fillna("")
-            if by_session
-            else out["participant_id"]
-        )
-        rows: list[Row] = [[reason, listed(own, 20)] for reason, own in who.groupby(out["reason"])]
-        yield Table(
-            f"{counted(len(out), 'row' if by_session else 'subject')} left out",
-            ["Why", "Who"],
-            rows,
-            n_text=2,
-        )
 
 
 def _interval(lower: float, upper: float) -> Cell:

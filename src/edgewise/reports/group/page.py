@@ -12,6 +12,7 @@ from edgewise.reports.group import effects as group_effects
 from edgewise.reports.group import summaries as group_summaries
 from edgewise.reports.group.results import current_results, outputs_of
 from edgewise.reports.group.runs import runs_table
+from edgewise.reports.group.subjects import left_out, subject_values
 from edgewise.reports.group.verdict import analysis_title, anchor, contrast_title, is_mean, judge_contrast
 from edgewise.reports.map_files import read_outline
 from edgewise.reports.methods.text import methods_chapter
@@ -34,7 +35,9 @@ def write_group_report(output_dir: Path) -> Path:
     contrasts = sorted((one for one in current.results if one["Kind"] == "contrast"), key=is_mean)
     chapters = []
     if current.runs_table:
-        chapters.append(Chapter("runs", "Runs", [Section("", runs_table(current.runs_table, output_dir))]))
+        models = [outputs_of(result, output_dir) for result in contrasts]
+        runs = runs_table(current.runs_table, output_dir, models)
+        chapters.append(Chapter("runs", "Runs", [Section("", runs)]))
     several = len({analysis_title(result) for result in current.results}) > 1
     for result in contrasts:
         title = contrast_title(result) + f" ({analysis_title(result)})" * several
@@ -78,7 +81,9 @@ def _runs_of(result: Result, statuses: Sequence[RunStatus]) -> list[RunStatus]:
 
 def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> list[Section]:
     files = outputs_of(result, output_dir)
-    blocks = group_effects.left_out(files)
+    blocks = left_out(files)
+    if result["Unit"] == "region":
+        return [Section("Regions", [*blocks, *group_effects.regions(files, result)])]
     outline: Volume | None = None
     try:
         if run := next((run for run in runs if run.has(f"{DF_MAP}.nii.gz")), None):
@@ -88,6 +93,6 @@ def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> li
     return [
         Section("Effects", [*blocks, *group_effects.effects(result, output_dir, outline)]),
         Section("Networks", group_effects.networks(result, output_dir)),
-        Section("Strongest edges", group_effects.strongest(files)),
+        Section("Strongest edges", [*subject_values(files, result), *group_effects.strongest(files, result)]),
         Section("Graph measures", group_effects.graph_tests(files, result)),
     ]

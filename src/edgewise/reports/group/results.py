@@ -51,6 +51,7 @@ class ResultFiles(Outputs):
     """A result's files, by their tails without the `desc` that all of them have."""
 
     desc: str = ""
+    unit: str = "edge"
 
     @property
     def networks(self) -> "ResultFiles | None":
@@ -66,16 +67,18 @@ class ResultFiles(Outputs):
 
 
 def outputs_of(result: Result, output_dir: Path) -> ResultFiles:
-    return ResultFiles(group_folder(output_dir), result["Prefix"], frozenset(result["Files"]), result["Desc"])
+    names = frozenset(result["Files"])
+    return ResultFiles(group_folder(output_dir), result["Prefix"], names, result["Desc"], result["Unit"])
 
 
 def median_df(files: Outputs) -> float:
-    return float(np.nanmedian(files.matrix("df")[0]))
+    # Version 0.1 gave only the matrix.
+    return float(files.sidecar(SURVIVORS).get("DegreesOfFreedom") or np.nanmedian(files.matrix("df")[0]))
 
 
 def survivor_counts(files: ResultFiles) -> dict[str, tuple[int, dict[str, int]]]:
-    """For edges and for pairs of networks: how many were tested, and how many each correction keeps."""
-    levels = {"edges": files, "pairs of networks": files.networks}
+    """For its units and its pairs of networks: how many were tested, and how many each correction keeps."""
+    levels = {f"{files.unit}s": files, "pairs of networks": files.networks}
     return {
         things: (int(table["tested"].iloc[0]), (table["positive"] + table["negative"]).to_dict())
         for things, own in levels.items()

@@ -1,18 +1,23 @@
 """The group's table of runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
+
+import pandas as pd
 
 from edgewise.io.derivatives.names import subject_page
 from edgewise.io.derivatives.readers import read_output_table
 from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, Tone, guarded
 from edgewise.reports.figures.distributions import histograms
+from edgewise.reports.group.subjects import model_columns
+from edgewise.reports.outputs import Outputs
 from edgewise.reports.subject.verdict import cautions
 from edgewise.reports.wording import cell, counted, listed
 
-_TEXT = ("participant_id", "source", "status", "reason")
+_MOST_ROWS = 1000
+_TEXT = ("participant_id", "session", "source", "status", "reason")
 _NUMBERS = {
     "mean_fd": ("Mean FD (mm)", ".2f"),
     "max_fd": ("Max FD (mm)", ".2f"),
@@ -31,7 +36,7 @@ _BAD = ("failed", "running", "missing")
 
 
 @guarded("the table of runs")
-def runs_table(path: Path, output_dir: Path) -> Iterator[Block]:
+def runs_table(path: Path, output_dir: Path, contrasts: Sequence[Outputs]) -> Iterator[Block]:
     table = read_output_table(path, text=_TEXT)
     table = table.reindex(columns=list(dict.fromkeys([*table.columns, *_TEXT, *_NUMBERS])))
     table[list(_TEXT)] = table[list(_TEXT)].astype(object).fillna("")
@@ -43,13 +48,22 @@ def runs_table(path: Path, output_dir: Path) -> Iterator[Block]:
     names = [" ".join(part for part in own if part not in shared or part[:5] == "task-") for own in entities]
     runs = table.to_dict("records")
     remarks = [_remark(run) for run in runs]
+    # A browser cannot sort a biobank. Runs with a remark are the ones to see.
+    shown = sorted(sorted(range(len(runs)), key=lambda at: not remarks[at])[:_MOST_ROWS])
+    if len(shown) < len(runs):
+        yield Text(
+            f"The tables show {len(shown):,} of the runs, first those that are left out or need care. "
+            f"{path.parent.name}/{path.name} has all."
+        )
+    runs, names, remarks = ([column[at] for at in shown] for column in (runs, names, remarks))
     keys = [_key(*own, output_dir) for own in zip(runs, names, remarks, strict=True)]
+    model = model_columns(contrasts, table.iloc[shown])
     yield Table(
         "Quality of each run",
-        [*_KEY, *(heading for heading, _ in _NUMBERS.values())],
+        [*_KEY, *model, *(heading for heading, _ in _NUMBERS.values())],
         [
-            [*key, *(cell(run[column], form) for column, (_, form) in _NUMBERS.items())]
-            for key, run in zip(keys, runs, strict=True)
+            [*key, *map(_value, own), *(cell(run[column], form) for column, (_, form) in _NUMBERS.items())]
+            for key, run, *own in zip(keys, runs, *model.values(), strict=True)
         ],
         "Click a heading to sort, and a subject to open its page. FD is framewise displacement. Observations "
         "left are the degrees of freedom after filtering, censoring and regression."
@@ -68,6 +82,12 @@ def runs_table(path: Path, output_dir: Path) -> Iterator[Block]:
     if panels:
         look_for = "Runs far from the rest deserve a look; --max-mean-fd and --min-dof leave them out."
         yield Figure("The included runs", histograms(panels, "runs"), look_for)
+
+
+def _value(value: Any) -> Cell:
+    if isinstance(value, str):
+        return Cell(value)
+    return Cell("") if pd.isna(value) else cell(value, ".4g")
 
 
 def _remark(run: dict[Any, Any]) -> str:

@@ -22,7 +22,9 @@ def anchor(result: Result) -> str:
 
 
 def contrast_title(result: Result) -> str:
-    return "Mean connectivity" if is_mean(result) else f"Contrast: {result['Meaning']}"
+    if not is_mean(result):
+        return f"Contrast: {result['Meaning']}"
+    return "Mean connectivity" if result["Unit"] == "edge" else f"The mean of {result['Quantity']}"
 
 
 def analysis_title(result: Result) -> str:
@@ -37,13 +39,15 @@ def surviving(files: ResultFiles, result: Result, correction: str) -> tuple[Floa
 
 
 def judge_contrast(result: Result, output_dir: Path) -> Verdict:
-    title, settings = contrast_title(result), result["Settings"]
+    title, settings, unit = contrast_title(result), result["Settings"], result["Unit"]
     try:
         files = outputs_of(result, output_dir)
         counts, df = survivor_counts(files), median_df(files)
         leading = {things: next(iter(found)) for things, (_, found) in counts.items()}
-        kept, names = surviving(files, result, leading["edges"])
-        sentences = [where_they_lie(kept, Nodes.read(output_dir, result["Atlas"], names))]
+        sentences = []
+        if unit == "edge":
+            kept, names = surviving(files, result, leading["edges"])
+            sentences.append(where_they_lie(kept, Nodes.read(output_dir, result["Atlas"], names)))
         if files.networks and not is_mean(result):
             sentences.append(
                 _which_networks(*surviving(files.networks, result, leading["pairs of networks"]))
@@ -60,13 +64,13 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
             number(found[name]),
             f"of {tested:,} {things} survive {correction_name(name)} at {settings['alpha']:g}",
         )
-        for things, name in dict.fromkeys([*leading.items(), ("edges", settings["corrections"][0])])
+        for things, name in dict.fromkeys([*leading.items(), (f"{unit}s", settings["corrections"][0])])
         for tested, found in [counts[things]]
     ]
     n_edges, *n_pairs = (counts[things][1][name] for things, name in leading.items())
     label = ", ".join(
         [
-            counted(n_edges, "edge") if n_edges else "No edges",
+            counted(n_edges, unit) if n_edges else f"No {unit}s",
             *(counted(n, "network pair") for n in n_pairs if n),
         ]
     )
@@ -76,7 +80,7 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
         f"{analysis_title(result)}. Model: {result['Model'] or 'the mean alone'}; {_inference(result, df)}."
     ]
     notes = ["It is from an earlier command, whose results still hold."] if result.get("Earlier") else []
-    tone: Tone = "good" if n_edges or any(n_pairs) else "plain"
+    tone: Tone = "care" if result["Confounds"] else "good" if n_edges or any(n_pairs) else "plain"
     return Verdict(anchor(result), title, label, tone, blocks, figures, reasons, notes)
 
 

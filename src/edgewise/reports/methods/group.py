@@ -12,7 +12,7 @@ from edgewise.reports.methods.inference import corrections
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.wording import listed
 
-_SHAPING = ("Model", "Method", "Paired", "Quantity", "Changes")
+_SHAPING = ("Model", "Method", "Paired", "Quantity", "Unit", "Changes")
 
 
 def analyses(results: Sequence[Result]) -> list[list[Result]]:
@@ -37,9 +37,11 @@ def model(contrasts: Sequence[Result], cite: Citations) -> Iterator[str]:
     samples = dict.fromkeys(f"{one['Subjects']:,} subjects ({one['Stem']})" for one in contrasts)
     yield f"The group analysis took {listed(samples)}."
     by_session = any(one["Rows"] > one["Subjects"] for one in contrasts)
+    unit, method = first["Unit"], first["Method"]
+    weights = f"weighted by the inverse of the variance that the {method} test gave each {unit}"
     yield (
         f"Each {'session' if by_session else 'subject'}'s runs were averaged as {first['Quantity']}, "
-        f"weighted by the inverse of the variance that the {first['Method']} test gave each edge."
+        f"{weights if method else 'with equal weights'}."
     )
     if first["Paired"]:
         yield f"The model was fitted to each subject's difference, {' minus '.join(first['Paired'])}."
@@ -56,11 +58,11 @@ def model(contrasts: Sequence[Result], cite: Citations) -> Iterator[str]:
             "the difference was tested at zero change."
         )
     yield (
-        f"P-values were adjusted over edges by {corrections(settings['corrections'], cite)}, at a level of "
+        f"P-values were adjusted over {unit}s by {corrections(settings['corrections'], cite)}, at a level of "
         f"{settings['alpha']:g}."
     )
     if settings["n_perm"]:
-        yield from _resampling(settings, cite)
+        yield from _resampling(settings, unit, cite)
     if any(outputs_of(one, Path()).networks for one in contrasts):
         yield (
             "Edges were also averaged within each network and each pair of networks. These means were tested "
@@ -76,10 +78,14 @@ def _meanings(contrasts: Sequence[Result], *, omnibus: bool = False) -> str:
 def _robust(contrasts: Sequence[Result], terms: str, by_session: bool, cite: Citations) -> Iterator[str]:
     row, cluster = "session" if by_session else "subject", contrasts[0]["Settings"]["cluster"]
     units = f"subjects who shared a value of {cluster}" if cluster else "subjects"
-    yield (
-        f"Each edge was fitted by weighted least squares with {terms}. A {row}'s weight was the inverse of "
-        f"its mean variance over edges plus a variance between {row}s."
-    )
+    unit = contrasts[0]["Unit"]
+    if contrasts[0]["Method"]:
+        yield (
+            f"Each {unit} was fitted by weighted least squares with {terms}. A {row}'s weight was the "
+            f"inverse of its mean variance over {unit}s plus a variance between {row}s."
+        )
+    else:
+        yield f"Each {unit} was fitted by least squares with {terms}."
     yield (
         f"Contrasts ({_meanings(contrasts)}) were tested two-sided with the bias-reduced sandwich variance "
         f"(CR2) and its Satterthwaite degrees of freedom {cite('bell2002')}, with {units} as clusters, so "
@@ -90,24 +96,34 @@ def _robust(contrasts: Sequence[Result], terms: str, by_session: bool, cite: Cit
 
 
 def _pooled(contrasts: Sequence[Result], terms: str, cite: Citations) -> Iterator[str]:
+    unit = contrasts[0]["Unit"]
+    if not contrasts[0]["Method"]:
+        yield f"Each {unit} was fitted by least squares with {terms}."
+        yield f"Contrasts ({_meanings(contrasts)}) were tested two-sided by the t test."
+        return
     yield (
-        f"Each edge was fitted by a mixed-effects model with {terms}, in which a subject's variance was "
+        f"Each {unit} was fitted by a mixed-effects model with {terms}, in which a subject's variance was "
         "their own plus one between subjects, estimated by restricted maximum likelihood."
     )
     yield f"Contrasts ({_meanings(contrasts)}) were tested two-sided by the t test of {cite.by('knapp2003')}."
 
 
-def _resampling(settings: Mapping[str, Any], cite: Citations) -> Iterator[str]:
+def _resampling(settings: Mapping[str, Any], unit: str, cite: Citations) -> Iterator[str]:
     robust = settings["group_variance"] == "robust"
     draws = (
         f"draws of a wild cluster bootstrap under the null {cite('cameron2008')}"
         if robust
         else f"permutations of residuals {cite('freedman1983')}, or sign flips for a mean"
     )
+    nbs = (
+        f" and by the network-based statistic {cite('zalesky2010')}, whose components were edges of one sign "
+        f"with p < {settings['nbs_threshold']:g}, sized by their number"
+        if unit == "edge"
+        else ""
+    )
     yield (
         f"Family-wise p-values also came from {settings['n_perm']:,} {draws}, by max-T "
-        f"{cite('westfall1993')} and by the network-based statistic {cite('zalesky2010')}, whose components "
-        f"were edges of one sign with p < {settings['nbs_threshold']:g}, sized by their number."
+        f"{cite('westfall1993')}{nbs}."
     )
     if not robust:
         yield "For these the variance between subjects was estimated once, without the tested effect."

@@ -1,16 +1,13 @@
 """Average edges within each pair of networks, and within each network."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.sparse import csr_array
 
 from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.group.robust.weights import Reader
 
 
-def network_means(
-    read: Callable[[slice], tuple[Floats, Floats]], n_rows: int, network: Ints, block: int
-) -> tuple[Floats, Floats]:
+def network_means(read: Reader, n_rows: int, network: Ints, block: int) -> tuple[Floats, Floats]:
     """Each row's mean effect and its variance, as rows x the upper triangle of networks with its diagonal.
 
     `read` gives the effects and variances of a slice of the edges, and `network` each region's, from 0; it is
@@ -24,7 +21,8 @@ def network_means(
     means, edges = np.zeros((2, n_pairs))
     for start in range(0, len(pair), block):
         own = pair[start : start + block]
-        y, v = (np.asarray(values, dtype=float) for values in read(slice(start, start + len(own))))
+        y, v = read(slice(start, start + len(own)))
+        y, v = np.asarray(y, float), np.ones(y.shape) if v is None else np.asarray(v, float)
         present = np.isfinite(y) & np.isfinite(v)
         at = np.flatnonzero((own >= 0) & present.any(axis=0))
         sums = csr_array((np.ones(len(at)), (at, own[at])), shape=(len(own), n_pairs))

@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import squareform
+from scipy.stats import ttest_ind
+
+from edgewise import group_test
+from edgewise.io.derivatives.status import read_statuses
+from edgewise.io.derivatives.writers import write_matrix, write_table
+from edgewise.planning.group import quantities
+from edgewise.planning.group.quantities import Quantity
+from edgewise.reports.group.page import write_group_report
+from tests.group_study import PATIENT, N, Study, V, Y, assert_close
+from tests.reports.pages import Page
+
+ATLAS = (("atlas", "A"),)
+
+
+def add_to_runs(study, tail, write):
+    for at, status in enumerate(read_statuses(study.out)):
+        write(status.path(study.out, tail), at)
+        replace(status, files=[*status.files, f"{status.source}_{tail}"]).write(study.out)
+
+
+def test_another_matrix_joins_the_group_beside_the_connectome(tmp_path, monkeypatch):
+    study, tail, names = Study(tmp_path), "atlas-A_stat-other_relmat.tsv", [f"R{at + 1}" for at in range(8)]
+    add_to_runs(study, tail, lambda path, at: write_matrix(path, squareform(np.tanh(-Y[at] / 2)), names))
+    other = Quantity(
+        ATLAS, tail, "atlas-A_stat-variance_desc-*_relmat.tsv", desc="other", from_correlation=True
+    )
+    monkeypatch.setattr(quantities, "FINDERS", (quantities.connectomes, lambda tails: [other]))
+
+    study.run("--contrast", "dx")
+
+    for desc, values in {"": Y, "_desc-other": -Y / 2}.items():
+        expected = group_test(values, V, design=np.c_[np.ones(N), PATIENT], contrast=[0, 1], n_perm=0)
+        assert_close(study.edges(f"contrast-dx_stat-z{desc}"), expected.z)
+    page = Page(write_group_report(study.out))
+    assert len(page.figures_of("The effect")) == 2
+    assert "could not show" not in page.text
+
+
+@pytest.mark.parametrize("variance", ["robust", "pooled"])
+def test_regional_values_without_a_variance_get_a_t_test(tmp_path, monkeypatch, variance):
+    study, tail, values = Study(tmp_path), "atlas-A_stat-reho_bold.tsv", Y[:, 2:10].copy()
+    values[:, 7] = np.nan
+    names = [f"{at:02}" for at in range(8)]
+    add_to_runs(
+        study, tail, lambda path, at: write_table(path, pd.DataFrame({"Node": names, "reho": values[at]}))
+    )
+    reho = Quantity(ATLAS, tail, None, desc="reho", what="ReHo", unit="region")
+    monkeypatch.setattr(quantities, "FINDERS", (lambda tails: [reho],))
+
+    summary = study.run("--contrast", "dx", "--n-perm", "200", "--group-variance", variance)
+
+    found, expected = study.read("contrast-dx_desc-reho_regions"), ttest_ind(values[1::2], values[::2])
+    assert_close(found.effect, values[1::2].mean(axis=0) - values[::2].mean(axis=0))
+    assert_close(found.p, expected.pvalue)
+    assert "of 7 regions, p <= 0.05: maxt 2" in summary.lines[-1]
+    page = Page(write_group_report(study.out))
+    assert "2 of 7 regions survive max-T" in page.verdicts[0]
+    assert "averaged as ReHo, with equal weights" in page.text
+    assert "network-based" not in page.text
+    assert "could not show" not in page.text
