@@ -13,6 +13,7 @@ from edgewise.errors import BadDataError, NothingMatchedError
 from edgewise.io.derivatives.errata import errata_notes
 from edgewise.io.derivatives.names import (
     ANY,
+    OTHER_MEASURES,
     dynamic_relmat,
     labels_in,
     named,
@@ -267,7 +268,7 @@ class AnalysisFinder:
             status.source: labels_in(tails_of(status.source, status.files), quantity.variance)
             for status in statuses
         }
-        anywhere = sorted({method for methods in held.values() for method in methods})
+        anywhere = sorted({method for methods in held.values() for method in methods} - OTHER_MEASURES)
         order = self.methods or [*statuses[0].settings.get("methods", ()), *anywhere]
         candidates = [method for method in order if method in anywhere]
         if not candidates:

@@ -134,7 +134,8 @@ class SeedMaps(Step):
         shared |= methods.options(method)
         found = seed_map(series, cleaned, method, seed_df=seed_df, **shared)
         for row, seed in enumerate(seeds):
-            test = SeedMap(found.r[row], found.variance[row], found.edf[row], found.z[row], found.p[row])
+            maps = (found.r, found.variance, found.edf, found.z, found.p, np.asarray(found.volatility))
+            test = SeedMap(*(values[row] for values in maps))
             adjusted = {}
             for correction in multiplicity.corrections:
                 if correction == "maxt":
@@ -178,6 +179,7 @@ class _Writer:
             # float32 would flush p under 1e-45 to zero, and zeros outside the mask would seem significant.
             layout = {"fill": np.nan, "dtype": np.float64} if stat.startswith("p") else {}
             facts = {"Method": method, "Correction": correction, **counts}
+            facts |= {"Volatility": float(test.volatility)} if method == "calibrated" else {}
             self._image(seed, stat, method, values, description, facts, **layout)
 
     def _image(
