@@ -10,6 +10,9 @@ RUN sh install.sh dependencies
 COPY pyproject.toml README.md LICENSE ./
 COPY src src
 RUN sh install.sh edgewise
+# Taken from TemplateFlow if it can be reached. With an empty list it is not asked.
+ARG ATLASES="Schaefer100 Schaefer200 Schaefer400"
+RUN sh install.sh atlases
 
 FROM ${BASE_IMAGE}
 COPY --from=build /opt/edgewise /opt/edgewise

@@ -2,6 +2,7 @@
 # Build the Dockerfile with buildah, and run the demo in the image as Singularity would: under a uid with no
 # passwd entry, with a read-only root and input, an empty /tmp, no HOME and no network.
 # Needs root on Debian, and no image registry: the base image is made from this machine's apt sources.
+# The build asks TemplateFlow for the image's atlases, unless ATLASES is set and empty.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 most_megabytes=1200 uid=12345
@@ -37,9 +38,10 @@ make_base() {
 }
 
 make_image() {
-    local proxy=() container
-    [[ -z ${PIP_CERT:-} ]] || proxy=(--volume "$PIP_CERT:/run/ca.crt:ro" --build-arg PIP_CERT=/run/ca.crt)
-    builder bud --quiet --pull-never --network host "${proxy[@]}" --build-arg BASE_IMAGE=localhost/base \
+    local options=() container
+    [[ -z ${PIP_CERT:-} ]] || options=(--volume "$PIP_CERT:/run/ca.crt:ro" --build-arg PIP_CERT=/run/ca.crt)
+    [[ ! -v ATLASES ]] || options+=(--build-arg "ATLASES=$ATLASES")
+    builder bud --quiet --pull-never --network host "${options[@]}" --build-arg BASE_IMAGE=localhost/base \
         --tag localhost/edgewise . >/dev/null
     entrypoint=$(builder inspect --type image --format '{{index .OCIv1.Config.Entrypoint 0}}' localhost/edgewise)
     container=$(builder from localhost/edgewise)
@@ -89,6 +91,12 @@ for file in sub-04.html group.html 'group/*contrast-group*_stat-p_relmat.tsv'; d
     compgen -G "$scratch/data/edgewise/$file" >/dev/null || fail "$file was not written"
 done
 
+if [[ -d $root/opt/edgewise/share/templateflow ]]; then
+    analyse sensitive "$entrypoint" /mnt/fmriprep /mnt/sensitive participant --recipe sensitive --dry-run
+else
+    echo "The image was built without TemplateFlow's atlases."
+fi
+
 # A host with an old CPU, whose own Python packages and settings Singularity passes on.
 install -d -o $uid "$scratch/data/home" "$scratch/data/home/python"
 echo 'raise SystemExit("The numpy of the host was imported.")' >"$scratch/data/home/python/numpy.py"
@@ -113,6 +121,6 @@ logging.basicConfig(level=logging.DEBUG)
 import edgewise.cli.group, edgewise.cli.participant, edgewise.workflows.participant, matplotlib.font_manager' 2>"$scratch/imports.log"
 grep -q 'Using fontManager instance' "$scratch/imports.log" || fail "the list of fonts was made again"
 ! grep '^# code object from .*\.py$' "$scratch/imports.log" || fail "these modules have no bytecode"
-sha256sum Dockerfile requirements.lock workflows/container/install.sh src/edgewise/cli/{environment,precompile}.py \
-    >.ci/container.sha256
+sha256sum Dockerfile requirements.lock workflows/container/install.sh src/edgewise/runner/environment.py \
+    src/edgewise/cli/{precompile,ship_atlases}.py >.ci/container.sha256
 echo "container: passed"

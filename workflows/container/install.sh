@@ -25,6 +25,15 @@ edgewise)
     "$prefix/bin/python" -I -m edgewise.cli.precompile
     chmod -R a+rX "$prefix/share"
     ;;
+atlases)
+    # An image without them works too: it then takes them from the user's TemplateFlow cache.
+    names=${ATLASES-Schaefer100 Schaefer200 Schaefer400} cache=$(mktemp -d)
+    [ -z "${PIP_CERT:-}" ] || export REQUESTS_CA_BUNDLE="$PIP_CERT"
+    # shellcheck disable=SC2086
+    TEMPLATEFLOW_HOME=$cache/templateflow timeout 300 "$prefix/bin/python" -I -m edgewise.cli.ship_atlases $names ||
+        echo "The image lacks some or all of the atlases $names." >&2
+    rm -rf "$cache"
+    ;;
 system)
     # The official Python images come without the standard library's bytecode.
     stdlib=$("$prefix/bin/python" -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')
@@ -33,7 +42,7 @@ system)
     ln -s "$prefix"/bin/edgewise* /usr/local/bin/
     ;;
 *)
-    echo "usage: $0 dependencies|edgewise|system" >&2
+    echo "usage: $0 dependencies|edgewise|atlases|system" >&2
     exit 64
     ;;
 esac

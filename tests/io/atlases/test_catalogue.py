@@ -1,10 +1,13 @@
+import shutil
 import socket
 import sys
 from types import SimpleNamespace
 
 import pytest
 
+from edgewise.cli import ship_atlases
 from edgewise.errors import MissingInputError, UsageError
+from edgewise.io.atlases import catalogue
 from edgewise.io.atlases.catalogue import entries
 from edgewise.io.atlases.lookup import load_atlas, need_of
 from tests.images import noise, save, slabs
@@ -130,3 +133,17 @@ def test_the_list_within_templateflow_has_the_documented_names(home):
 def test_a_missing_dataset_is_named(tmp_path):
     with pytest.raises(MissingInputError, match="absent"):
         load_atlas("Mine", [str(tmp_path / "absent")])
+
+
+def test_an_image_keeps_what_its_build_could_fetch(home, tmp_path, monkeypatch):
+    monkeypatch.setattr(catalogue, "SHIPPED", tmp_path / "image")
+    assert ship_atlases.main(["Schaefer200"]) == 1
+    assert not catalogue.SHIPPED.exists()
+    for space in ship_atlases.SPACES:
+        fetch(home, "200Parcels7Networks", space)
+    assert ship_atlases.main(["Schaefer200"]) == 0
+    shutil.rmtree(home)
+    for space in ship_atlases.SPACES:
+        atlas = load_atlas("Schaefer200", space=space)
+        assert (atlas.space, atlas.networks) == (space, ("Vis", "Cont", "Vis"))
+    assert not home.exists()

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from edgewise.io.inputs.dataset_folder import dataset_folder
 from edgewise.io.inputs.image_choice import mesh_of
 from edgewise.io.listing import some
 
+# Only a container image has this folder, which `cli.ship_atlases` fills.
+SHIPPED = Path(sys.prefix) / "share" / "templateflow"
 _ATLAS_FILE = re.compile(r"(^|_)atlas-.*_(dseg|probseg)((\.dlabel|\.dscalar)?\.nii(\.gz)?|\.label\.gii)$")
 _SKIPPED_FOLDERS = ("sub-", ".", "code", "derivatives", "sourcedata")
 # Datasets tell these versions apart by desc-, or by seg- and scale-, in either order.
@@ -65,11 +68,12 @@ def _short(name: str) -> str:
 
 
 def entries(datasets: Sequence[str]) -> Iterator[list[Entry]]:
-    """The atlas files of each dataset, then TemplateFlow's."""
+    """The atlas files of each dataset, then TemplateFlow's: in its cache, or in the container image."""
     for dataset in datasets:
         yield [Entry(path) for path in _atlas_files(dataset_folder(dataset))]
     home = templateflow.home()
-    yield [Entry(path, True) for path in sorted({*_atlas_files(home), *_templateflow_index(home)})]
+    cached = sorted({*_atlas_files(home), *_templateflow_index(home)})
+    yield [*(Entry(path, True) for path in cached), *map(Entry, _atlas_files(SHIPPED))]
 
 
 def named(name: str, datasets: Sequence[str]) -> list[Entry]:
