@@ -14,6 +14,7 @@ nav:
       - installation.md
       - usage.md
       - choosing.md
+      - xcpd.md
       - inputs.md
       - atlases.md
       - outputs.md
@@ -40,6 +41,7 @@ nav:
   - Validation:
       - validation/calibration.md
       - validation/one-run.md
+      - validation/denoising.md
       - validation/wavelets.md
       - validation/estimators.md
       - validation/multiplicity.md

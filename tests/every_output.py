@@ -11,7 +11,7 @@ EVERYTHING = (
     "--seeds a1 --write-bold despiked denoised --task-glm --task-contrasts face-house "
     "--window-mode df --window-df-maps --graph-thresholds statistical cost-efficient 0.425 --graph-curves "
     "--methods calibrated xdf --corrections fdrby maxt --scale-connectomes --write-graph "
-    "--measures partial"
+    "--measures partial --create-matrices 100"
 )
 
 

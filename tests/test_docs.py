@@ -13,7 +13,7 @@ from edgewise.cli.reference import options_page
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These pages also give the flags of other programs.
-WITH_OTHER_TOOLS = {"README.md", "installation.md", "cluster.md"}
+WITH_OTHER_TOOLS = {"README.md", "installation.md", "cluster.md", "xcpd.md"}
 OTHER_FLAGS = {"--output-spaces", "--simulate-only", "--subjects", "--folder", "--cifti-output"}
 
 

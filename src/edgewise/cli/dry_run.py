@@ -1,12 +1,14 @@
 """`--dry-run`: what would be analysed, without reading an image or writing a file."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from edgewise.errors import EdgewiseError, TooLittleDataError
 from edgewise.io.derivatives.publish import finished
+from edgewise.io.derivatives.status import Outcome
 from edgewise.io.images.bold import check_whole
 from edgewise.planning.run.job import Job
-from edgewise.planning.run.job_list import join_jobs
+from edgewise.planning.run.joins import join_jobs, operator_of
 from edgewise.planning.run.outlook import HIGH_DETECTABLE_R, Outlook
 from edgewise.planning.run.plan import Plan, budget_without_image, plan_run
 from edgewise.stats.edges.partial import most_regions
@@ -14,23 +16,24 @@ from edgewise.stats.edges.partial import most_regions
 
 def dry_run(jobs: Sequence[Job]) -> int:
     """Print each run's fate and its budget of degrees of freedom."""
-    dof = {job.source: remaining for job in jobs if (remaining := _foretell(job)) is not None}
+    fates = {job.source: _foretell(job) for job in jobs}
+    done, skipped = ({source for source in fates if fates[source] == one} for one in ("done", "skipped"))
     if jobs[0].settings.joining.combine_runs:
-        taken = {job.source for job in jobs}
-        joins = [
-            join for join in join_jobs([job for job in jobs if job.source in dof]) if join.source not in taken
-        ]
+        joins = [join for join in join_jobs(jobs, done, skipped) if join.source not in fates]
         for join in joins:
-            total = sum(dof[run.source] for run in join.runs)
+            if join.error:
+                print(f"{join.source}: would not be made. {join.error}")
+                continue
+            total = sum(operator_of(replace(join, runs=(run,))).budget.remaining for run in join.runs)
             print(f"{join.source}: would combine {len(join.runs)} runs, with {total:.1f} degrees of freedom")
         if not joins:
             print("--combine-runs would find no runs to combine.")
-    print(f"Dry run: {len(dof)} of {len(jobs)} runs can be analysed. Nothing was written.")
+    print(f"Dry run: {len(done)} of {len(jobs)} runs can be analysed. Nothing was written.")
     return 0
 
 
-def _foretell(job: Job) -> float | None:
-    """Print one run's fate. Returns its degrees of freedom if it can be analysed."""
+def _foretell(job: Job) -> Outcome:
+    """Print one run's fate, and return it."""
     run, settings = job.runs[0], job.settings
     try:
         if job.error:
@@ -40,15 +43,15 @@ def _foretell(job: Job) -> float | None:
         plan = plan_run(run, settings.denoising, settings.wavelets)
     except TooLittleDataError as error:
         print(f"{job.source}: would be skipped. {error}")
-        return None
+        return "skipped"
     except EdgewiseError as error:
         print(f"{job.source}: would fail. {error}", *_from_tables(job), sep="\n    ")
-        return None
+        return "failed"
     fate = "already done" if finished(job.status(), settings.output_dir) else "would run"
     atlases = ", ".join(f"{atlas.label} ({len(atlas.names)} regions)" for atlas in job.atlases)
     lines = plan.denoiser.budget, *_outlook(job, plan), *plan.notes
     print(f"{job.source}: {fate}, with {atlases}", *lines, sep="\n    ")
-    return plan.denoiser.budget.remaining
+    return "done"
 
 
 def _outlook(job: Job, plan: Plan) -> Iterator[str]:

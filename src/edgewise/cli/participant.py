@@ -18,7 +18,8 @@ from edgewise.io.derivatives.description import check_output, describe_dataset
 from edgewise.io.derivatives.publish import withdraw
 from edgewise.io.derivatives.status import read_statuses
 from edgewise.planning.run.job import Job
-from edgewise.planning.run.job_list import discover, join_jobs, run_jobs
+from edgewise.planning.run.job_list import discover, run_jobs
+from edgewise.planning.run.joins import join_jobs
 from edgewise.runner.footprint import megabytes
 from edgewise.runner.job import Outcome, record_failure, run_job
 from edgewise.runner.pool import Pool
@@ -103,7 +104,7 @@ def _run_all(jobs: Sequence[Job], pool: Pool, work_dir: Path, n_threads: int) ->
 
 def _joins(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Job]:
     done = {outcome.status.source for outcome in outcomes if outcome.status.status == "done"}
-    joins = join_jobs([job for job in jobs if job.source in done])
+    joins = join_jobs(jobs, done, {outcome.status.source for outcome in outcomes if outcome.status.is_part})
     taken = {job.source for job in jobs}
     for join in joins:
         if join.source in taken:
@@ -117,7 +118,9 @@ def _withdraw_outdated_joins(output_dir: Path, subjects: Sequence[str]) -> None:
     statuses = {status.source: status for status in read_statuses(output_dir, subjects)}
     for join in statuses.values():
         parts = [statuses.get(source) for source in join.combined]
-        current = all(part and part.status == "done" and part.shares_settings(join) for part in parts)
+        current = all(
+            part and (part.status == "done" or part.is_part) and part.shares_settings(join) for part in parts
+        )
         if parts and not (current and join.inputs == "+".join(part.inputs for part in parts if part)):
             log.info("%s is removed: its runs have changed. --combine-runs makes it again.", join.source)
             withdraw(join, output_dir)

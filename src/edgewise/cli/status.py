@@ -46,7 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _runs_by_subject(settings: Settings) -> dict[str, list[tuple[str, str]]]:
     from edgewise.io.derivatives.description import check_output
-    from edgewise.planning.run.job_list import discover, join_jobs, run_jobs
+    from edgewise.planning.run.job_list import discover, run_jobs
+    from edgewise.planning.run.joins import join_jobs
 
     found = discover(settings)
     check_output(settings.output_dir, found.root)
@@ -54,7 +55,10 @@ def _runs_by_subject(settings: Settings) -> dict[str, list[tuple[str, str]]]:
     fates = [(job, *_fate(job)) for job in jobs]
     if settings.joining.combine_runs:
         taken = {job.source for job in jobs}
-        joins = join_jobs([job for job, state, _ in fates if state == "done"])
+        done, skipped = (
+            {job.source for job, state, _ in fates if state == one} for one in ("done", "skipped")
+        )
+        joins = join_jobs(jobs, done, skipped)
         fates += [(join, *_fate(join)) for join in joins if join.source not in taken]
     subjects = defaultdict(list)
     for job, state, reason in fates:

@@ -21,6 +21,8 @@ from edgewise.planning.run.job import Job
 if TYPE_CHECKING:
     from nipype import Workflow
 
+_SERIES_KEPT = "Its series are written all the same, for --combine-runs."
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -44,13 +46,22 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
             from edgewise.runner.engine import write_graph
 
             write_graph(_workflow(job, folder, n_threads), folder, output_dir / workflow_graph(job.source))
-        if earlier := finished(wanted, output_dir):
+        if earlier := finished(wanted, output_dir, as_part=job.joinable):
             return Outcome(earlier, reused=True)
         with exclusive(folder), _reading(job, n_threads) as reading:
             from edgewise.runner.engine import execute
 
             announce(wanted, output_dir)
-            staged = execute(_workflow(job, folder, n_threads, reading), folder, job.settings.running)
+            try:
+                staged = execute(_workflow(job, folder, n_threads, reading), folder, job.settings.running)
+            except TooLittleDataError as error:
+                if not job.joinable:
+                    raise
+                from edgewise.workflows.short_run import series_only
+
+                part = series_only(_workflow(job, folder, n_threads, reading))
+                staged = execute(part, folder, job.settings.running)
+                wanted = replace(wanted, status="skipped", reason=f"{error} {_SERIES_KEPT}")
             return Outcome(publish(wanted, staged, output_dir))
     except Exception as error:
         return record_failure(wanted, error, output_dir)

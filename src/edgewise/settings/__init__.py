@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from edgewise.settings.denoising import Denoising
+from edgewise.settings.durations import Durations
 from edgewise.settings.dynamics import Dynamics
 from edgewise.settings.graphs import Graphs
 from edgewise.settings.group import Group
@@ -38,6 +39,7 @@ class Settings:
     regions: Regions = field(default_factory=Regions)
     methods: Methods = field(default_factory=Methods)
     multiplicity: Multiplicity = field(default_factory=Multiplicity)
+    durations: Durations = field(default_factory=Durations)
     graphs: Graphs = field(default_factory=Graphs)
     maps: Maps = field(default_factory=Maps)
     task_glm: TaskGlm = field(default_factory=TaskGlm)

@@ -24,7 +24,7 @@ def add_plan(
     settings: Settings,
     tables: bool = True,
 ) -> Node:
-    """Add the node that reads the confounds and builds the operator."""
+    """Add the node that reads the confounds and builds the operator. Those of a join have no `tables`."""
     return add_step(
         workflow,
         name,
@@ -34,6 +34,7 @@ def add_plan(
         denoising=settings.denoising,
         wavelets=settings.wavelets,
         tables=tables,
+        joined=not tables,
     )
 
 

@@ -11,6 +11,8 @@ from edgewise.io.inputs.run import Run
 from edgewise.planning.run.plan import Plan, plan_run
 from edgewise.settings.denoising import Denoising
 from edgewise.settings.wavelets import Wavelets
+from edgewise.stats.denoising.denoiser import MIN_DOF
+from edgewise.stats.denoising.joining import MIN_PART_DOF
 
 
 class PlanningInputs(StepInputs):
@@ -18,6 +20,7 @@ class PlanningInputs(StepInputs):
     denoising = traits.Instance(Denoising, mandatory=True)
     wavelets = traits.Instance(Wavelets, mandatory=True)
     tables = traits.Bool(True, usedefault=True, desc="stage the design and the outliers")
+    joined = traits.Bool(False, usedefault=True, desc="the floor of degrees of freedom is that of the join")
 
 
 class PlanningOutputs(StepOutputs):
@@ -32,7 +35,8 @@ class Planning(Step):
     output_spec = PlanningOutputs
 
     def compute(self, stage: Stage) -> Plan:
-        plan = plan_run(self.inputs.run, self.inputs.denoising, self.inputs.wavelets)
+        least = MIN_PART_DOF if self.inputs.joined else MIN_DOF
+        plan = plan_run(self.inputs.run, self.inputs.denoising, self.inputs.wavelets, least)
         confounds, kept = plan.confounds, plan.denoiser.timeline.kept
         self._results.update(kept=kept.tolist(), dummy_scans=int(confounds.dummy_scans))
         if not self.inputs.tables:

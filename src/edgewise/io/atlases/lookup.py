@@ -224,6 +224,11 @@ def _is_adult_sized_mni(space: str) -> bool:
 
 
 def _unknown(spec: str, datasets: Sequence[str]) -> UsageError:
+    if re.fullmatch(r"4S\d+Parcels|Glasser|Gordon|Tian|HCP|MIDB|MyersLabonte", spec):
+        return UsageError(
+            f"There is no atlas named {spec!r}: XCP-D's atlases are not shipped. Give the folder that holds "
+            "it, such as AtlasPack or the atlases of an XCP-D output, as --datasets, or the atlas's file."
+        )
     names = [
         *BUILT_IN,
         *own_files.SEGMENTATIONS,

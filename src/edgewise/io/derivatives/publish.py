@@ -23,10 +23,14 @@ def copy_staged(staged: Sequence[Staged], folder: Path) -> list[str]:
     return [file.name for file in files]
 
 
-def finished(wanted: RunStatus, output_dir: Path) -> RunStatus | None:
-    """The run's status on disk, if it was done just as `wanted` and all its files are still there."""
+def finished(wanted: RunStatus, output_dir: Path, *, as_part: bool = False) -> RunStatus | None:
+    """The run's status on disk, if it was done just as `wanted` and all its files are still there.
+
+    With `as_part`, so is a run that was too short for more than its series.
+    """
     found = _on_disk(wanted, output_dir)
-    same = found.status == "done" and found.settings == wanted.settings and found.files
+    ended = found.status == "done" or (as_part and found.is_part)
+    same = ended and found.settings == wanted.settings and found.files
     return found if same and _still_right(found, wanted, output_dir) == found.files else None
 
 

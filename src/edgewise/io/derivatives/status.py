@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from edgewise.errors import BadDataError
-from edgewise.io.derivatives.names import STATUS, named, run_folder, status_files
+from edgewise.io.derivatives.names import REGION_SERIES, STATUS, named, of_atlas, run_folder, status_files
 from edgewise.io.derivatives.writers import write_json
 from edgewise.settings.recorded import filled
 
@@ -18,7 +18,7 @@ _ADDITIVE_SETTINGS = {"atlases", "methods"}
 
 @dataclass(frozen=True)
 class RunStatus:
-    """The content of `<src>_status.json`. Only a run that is `done` has outputs to trust.
+    """The content of `<src>_status.json`. Only a run that is `done`, or `is_part`, has outputs to trust.
 
     Attributes
     ----------
@@ -53,6 +53,17 @@ class RunStatus:
     def has(self, tail: str) -> bool:
         """Whether `<src>_<tail>` is among the run's current outputs."""
         return named(self.source, tail) in self.files
+
+    @property
+    def is_part(self) -> bool:
+        """Whether it was too short to test, but has left its series for a connectome over several runs."""
+        series = [self.has(of_atlas(label, REGION_SERIES)) for label in self.atlases]
+        return self.status == "skipped" and bool(series) and all(series)
+
+    def parts(self, output_dir: Path) -> list["RunStatus"]:
+        """The runs that it joins, as far as their statuses are still there."""
+        paths = (self.path(output_dir).with_name(named(source, STATUS)) for source in self.combined)
+        return [self.read(path) for path in paths if path.is_file()]
 
     def shares_settings(self, other: "RunStatus") -> bool:
         """Whether a file that both would write comes out the same, given the same inputs."""

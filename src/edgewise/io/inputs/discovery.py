@@ -167,9 +167,11 @@ class _Search:
         if self.n_without_standard:
             return f"No selected run in {root} is in a standard space. {_space_advice(self.grids)}"
         if self.grids:
+            remedy = " fMRIPrep writes CIFTI files with --cifti-output." * ("nifti" not in self.formats)
             return (
                 f"No selected run in {root} is in the space and format asked for. Found: "
                 f"{', '.join(sorted(self.grids))}. Change --space, --file-format or --bids-filter-file."
+                f"{remedy}"
             )
         if self.labels:
             found = (f"{key} {some(sorted(self.labels[key]))}" for key in self.labels)

@@ -27,6 +27,7 @@ class Job:
     ----------
     settings : with only those words of `--atlases` and `--seeds` that are this job's.
     error : what already rules it out.
+    joinable : `--combine-runs` has other runs for this one, so its series are wanted however short it is.
     """
 
     runs: tuple[Run, ...]
@@ -34,6 +35,7 @@ class Job:
     settings: Settings
     error: EdgewiseError | None = None
     seeds: tuple[Seed, ...] = ()
+    joinable: bool = False
 
     @property
     def entities(self) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """From the settings to a list of jobs, refusing at once what would fail them all."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,7 +18,8 @@ from edgewise.io.listing import some
 from edgewise.io.nuisance.sources import check_sources, find_sources
 from edgewise.io.tables.events import find_events
 from edgewise.io.tables.pairs import check_pairs
-from edgewise.planning.run.job import JOINED_OVER, Job
+from edgewise.planning.run.job import Job
+from edgewise.planning.run.joins import with_siblings_marked
 from edgewise.settings import SECTIONS, VOXEL_SECTIONS, Settings
 from edgewise.settings.option import flag, options_of
 
@@ -71,17 +71,7 @@ def run_jobs(runs: Sequence[Run], settings: Settings) -> list[Job]:
         raise errors[0]
     if sound := [job for job in kinds.values() if not job.error]:
         _refuse_unused(sound, settings)
-    return jobs
-
-
-def join_jobs(done: Sequence[Job]) -> list[Job]:
-    """One job for each set of finished runs that differ only in their run and dir entities."""
-    sets: dict[object, list[Job]] = defaultdict(list)
-    for job in done:
-        sets[tuple(pair for pair in job.runs[0].entities if pair[0] not in JOINED_OVER)].append(job)
-    return [
-        replace(jobs[0], runs=tuple(job.runs[0] for job in jobs)) for jobs in sets.values() if len(jobs) > 1
-    ]
+    return with_siblings_marked(jobs) if settings.joining.combine_runs else jobs
 
 
 def _own_files(run: Run, specs: Sequence[str], settings: Settings) -> object:

@@ -17,6 +17,7 @@ from edgewise.io.derivatives.names import (
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.wording import listed
+from edgewise.settings.durations import Durations
 
 # Each completes "The test `name` ...". Braces hold the keys of references.
 TESTS = {
@@ -103,6 +104,11 @@ def edges(recipe: Recipe, cite: Citations) -> Iterator[str]:
         yield (
             "Connectomes were also tested within each of the wavelet scales "
             f"{listed(sorted(scales, key=int))} {cite('patel2016')}."
+        )
+    if seconds := Durations(tuple(recipe["create_matrices"])).seconds:
+        yield (
+            f"Connectomes of {listed([f'{one:g}' for one in seconds])} s were made from kept frames drawn at "
+            "random after denoising, where a run had so many, and given the calibrated test for those frames."
         )
 
 

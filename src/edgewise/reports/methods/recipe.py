@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,9 @@ class Recipe:
         return labels_in(self._tails, pattern)
 
     def first_with(self, tail: str) -> Outputs | None:
-        return next((Outputs.of_run(run, self.output_dir) for run in self.runs if run.has(tail)), None)
+        """The outputs of a run that has this file, even if that run counts only within a join."""
+        runs = chain(self.runs, (part for run in self.runs for part in run.parts(self.output_dir)))
+        return next((Outputs.of_run(run, self.output_dir) for run in runs if run.has(tail)), None)
 
     def sidecars(self, name: Callable[[str], str]) -> list[dict[str, Any]]:
         """A sidecar of `name(label)` for each label that some run has, in the order of the files."""

@@ -1,6 +1,5 @@
 """A subject's page: a verdict on each run, then each finished run's figures, then the methods."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from edgewise.errors import EdgewiseError
@@ -42,19 +41,19 @@ def write_subject_report(output_dir: Path, subject: str) -> Path:
     if len(verdicts) > 1:
         opening.append(overview(verdicts))
     done = [status for status in statuses if status.status == "done"]
-    chapters = [_chapter(status, done, output_dir) for status in done]
+    chapters = [_chapter(status, output_dir) for status in done]
     if done:
         chapters.append(methods_chapter(output_dir, done))
     return write_page(output_dir / subject_page(subject), name, opening, verdicts, chapters)
 
 
-def _chapter(status: RunStatus, others: Sequence[RunStatus], output_dir: Path) -> Chapter:
+def _chapter(status: RunStatus, output_dir: Path) -> Chapter:
     run = Outputs.of_run(status, output_dir)
     quality = [*over_time(status, run), *df_maps(status, run)]
     outline: Volume | None = None
     try:
         # A joined connectome has no voxels of its own.
-        part = next((other for other in others if other.source in status.combined), status)
+        part = next(iter(status.parts(output_dir)), status)
         outline = read_outline(Outputs.of_run(part, output_dir))
     except Exception as error:
         quality.append(problem("the brain's outline", error))

@@ -1,5 +1,6 @@
 """What an edge's value is: one module a measure, listed here."""
 
+from edgewise.interfaces.run.measures.duration import OfDuration
 from edgewise.interfaces.run.measures.measure import Measure
 from edgewise.interfaces.run.measures.networks import Networks
 from edgewise.interfaces.run.measures.partial import NetworksPartial, Partial
@@ -11,6 +12,7 @@ KINDS: list[type[Measure]] = [
     Networks,
     Partial,
     NetworksPartial,
+    OfDuration,
 ]
 
 
