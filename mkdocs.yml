@@ -8,10 +8,27 @@ validation:
   anchors: warn
   omitted_files: warn
 exclude_docs: "*.py"
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            force_inspection: true  # the names are imported lazily
+            show_source: false
+            show_root_toc_entry: false
 nav:
   - Home: index.md
-  - Using edgewise:
+  - Getting started:
       - installation.md
+      - tutorial.md
+      - tutorial-library.md
+      - faq.md
+      - glossary.md
+  - Using edgewise:
       - usage.md
       - choosing.md
       - xcpd.md
@@ -22,6 +39,7 @@ nav:
       - cluster.md
       - options.md
       - library.md
+      - api.md
       - nipype.md
       - upgrading.md
   - Methods:

@@ -1,7 +1,9 @@
+import io
 import json
 import shutil
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +11,22 @@ import pytest
 
 from edgewise.cli.demo import main
 from edgewise.validation.demo_study import COUPLED_IN_PATIENTS
+from tests import tutorials
 from tests.study import matrix, table
 
 
-def test_the_demo_recovers_what_it_planted_and_is_valid_bids(tmp_path, capsys):
-    assert main([str(tmp_path)]) == 0
-    out = tmp_path / "edgewise"
-    assert str(out / "group.html") in capsys.readouterr().out
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """The folder in which a user ran `edgewise-demo demo`."""
+    folder = tmp_path_factory.mktemp("user")
+    with redirect_stdout(io.StringIO()) as said:
+        assert main([str(folder / "demo")]) == 0
+    assert str(folder / "demo/edgewise/group.html") in said.getvalue()
+    return folder
+
+
+def test_the_demo_recovers_what_it_planted_and_is_valid_bids(demo):
+    out = demo / "demo/edgewise"
     assert len(list(out.glob("*.html"))) == 13
 
     network = table(out, "atlas-*_dseg.tsv")["network"].to_numpy()
@@ -42,6 +53,17 @@ def test_the_demo_recovers_what_it_planted_and_is_valid_bids(tmp_path, capsys):
         issue for issue in json.loads(checked.stdout)["issues"]["issues"] if issue["severity"] == "error"
     ] == []
     assert checked.returncode == 0
+
+
+@pytest.mark.parametrize("page", ["tutorial-library.md", "tutorial.md"])
+def test_a_tutorial_runs_and_prints_what_it_says(page, demo, monkeypatch, capsys):
+    monkeypatch.chdir(demo)
+    blocks = tutorials.blocks(page)
+    tutorials.run(block for block in blocks if block != ("sh", "edgewise-demo demo\n"))
+    said = "".join(capsys.readouterr())
+    shown = [text for language, text in blocks if language == "text"]
+    assert shown
+    assert [text for text in shown if text not in said] == []
 
 
 def test_the_demo_does_not_overwrite_real_data(tmp_path, capsys):
