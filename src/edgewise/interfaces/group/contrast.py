@@ -24,13 +24,12 @@ from edgewise.io.derivatives.names import (
 )
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
-from edgewise.planning.group.contrasts import Contrast
+from edgewise.planning.group.contrasts import FEW_DF, Contrast, few_df
 from edgewise.planning.group.members import Member
 from edgewise.planning.group.model import Model
 from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.multiplicity.adjust import adjust_p
 
-FEW_DF = 10
 _STRONGEST = 100
 _DESCRIPTIONS = {
     "effect": "The contrast's estimate, in {what}.",
@@ -209,10 +208,7 @@ def estimates(fit: Fit) -> dict[str, Floats]:
 def _cautions(fit: Fit, stem: str, alpha: float) -> list[str]:
     notes = []
     if (df := np.nanmedian(fit.values["df"])) < FEW_DF:
-        notes.append(
-            f"{stem} has only {df:.1f} degrees of freedom: few subjects carry it. It has little power, and "
-            "its p-values are approximate."
-        )
+        notes.append(few_df(stem, df))
     if fit.family_wise and fit.smallest_p > alpha:
         notes.append(
             f"{stem}: with so few subjects or {fit.scheme}, pmaxt and pnbs cannot fall below about "

@@ -42,7 +42,7 @@ class Confounders:
                     at_site = [[word == site if word else np.nan for site in sites] for word in words]
                     self._values[name] = np.array(at_site, float).reshape(len(members), 1 + self._paired, -1)
 
-    def of(self, contrast: Contrast) -> tuple[str, ...]:
+    def of(self, contrast: Contrast, clusters: Sequence[str]) -> tuple[str, ...]:
         """A sentence for each that shows the contrast. In a paired design, that is its change."""
         if contrast.is_mean:
             return ()
@@ -53,7 +53,7 @@ class Confounders:
                 change = values - by_condition[:, 1]
                 # Sites may differ in how much they change, even if nobody moved between them.
                 values = np.hstack([change, values]) if name in _SITES and contrast.term else change
-            r, p = association(values, self._design, contrast.array)
+            r, p = association(values, self._design, contrast.array, clusters)
             if p <= _LEVEL:
                 sentences.append(
                     f"It goes with {_WORDS.get(name, name)} (r = {r:.2f}, p "

@@ -16,6 +16,8 @@ from edgewise.settings.group import Group
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.design import Covariate, GroupDesign
 
+FEW_DF = 10
+
 
 @dataclass(frozen=True)
 class Contrast:
@@ -45,6 +47,13 @@ class Contrast:
     def array(self) -> Floats:
         """The weights as the statistics take them."""
         return np.array(self.weights if self.is_omnibus else self.weights[0])
+
+
+def few_df(contrast: str, df: float) -> str:
+    return (
+        f"{contrast} has only {df:.1f} degrees of freedom: few subjects carry it. It has little power, and "
+        "its p-values are approximate."
+    )
 
 
 def contrast_prefix(analysis: Analysis, contrast: Contrast) -> str:
@@ -95,11 +104,9 @@ class _Maker:
         own = [at for at, column in enumerate(self.design.columns) if column.term == term]
         identity = np.eye(len(self.design.columns))
         if len(own) > 1 and self.group.robust:
+            every = "any difference between the levels of" if len(term) == 1 else "all levels of"
             words = [
-                f"any difference between the levels of {name}"
-                if self.covariates[name].levels
-                else self._slope(name)
-                for name in term
+                f"{every} {name}" if self.covariates[name].levels else self._slope(name) for name in term
             ]
             yield self._contrast(term, labels, words, identity[own])
         for at in own:

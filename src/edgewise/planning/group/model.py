@@ -60,7 +60,7 @@ def plan_model(analysis: Analysis, group: Group, tables: Tables) -> tuple[Model,
     design = group_design(clusters, covariates, formula.terms, list(filter(None, map(formula.find, tested))))
     confounders = Confounders(members, design.matrix, group, tables)
     contrasts = tuple(
-        replace(contrast, confounds=confounders.of(contrast))
+        replace(contrast, confounds=confounders.of(contrast, clusters))
         for contrast in plan_contrasts(design, covariates, group)
     )
     if group.joint_correction and sum(not contrast.is_mean for contrast in contrasts) < 2:

@@ -46,7 +46,7 @@ def plan_group(settings: Settings) -> GroupPlan:
             notes.append(f"{analysis.title} leaves out {len(left_out)} {kind}: {some(left_out, 5)}.")
     if not plans:
         raise max(errors, key=errors.__getitem__)
-    if group.group_model and not group.contrast and group.formula.terms:
+    if group.group_model and group.formula.terms and not (group.contrast or group.paired):
         notes.append("Only the mean was tested. Name the terms of --group-model to test with --contrast.")
     if not group.robust:
         notes.append(

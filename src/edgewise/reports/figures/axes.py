@@ -76,9 +76,14 @@ def colour_bar(canvas: Canvas, box: Box, scale: Scale, label: str) -> None:
     canvas.image(box, scale.png(np.linspace(scale.high, scale.low, 82)[:, None]), sharp=False)
     canvas.rect(box, stroke=PALE)
     axes = Axes(canvas, box, (0, 1), (scale.low, scale.high))
+    # A slope's ticks, such as -0.0004, would not fit beside the bar.
+    size = max(abs(scale.low), abs(scale.high))
+    power = int(np.floor(np.log10(size))) if 0 < size < 0.05 else 0
     for value in ticks(scale.low, scale.high, box.height / 26):
-        canvas.text(box.right + 5, float(axes.y(value)), number(value, ",g"))
+        canvas.text(box.right + 5, float(axes.y(value)), number(value / 10.0**power, ",g"))
     canvas.text(box.left, box.top - 14, label)
+    if power:
+        canvas.text(box.left, box.bottom + 14, f"× {10.0**power:g}")
 
 
 def ticks(low: float, high: float, most: float) -> list[float]:

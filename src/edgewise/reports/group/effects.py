@@ -80,14 +80,14 @@ def networks(result: Result, output_dir: Path) -> Iterator[Block]:
         "of networks and edges are corrected apart.",
     )
     yield from _corrections(files, result, "pair")
-    yield from subject_values(files, result)
+    yield from subject_values(files, result, "network pair")
     yield from strongest(files, result, "Network", "pairs of networks", folded=True)
 
 
 @guarded("the regions")
 def regions(files: Outputs, result: Result) -> Iterator[Block]:
     yield from _corrections(files, result, "region")
-    yield from subject_values(files, result)
+    yield from subject_values(files, result, "region")
     table = files.table(REGIONS, text=("node",)).dropna(subset="p").nsmallest(_MOST_REGIONS, "p")
     yield _tests(table, result, {"node": "Region"}, "regions", folded=False)
 

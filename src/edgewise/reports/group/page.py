@@ -93,6 +93,9 @@ def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> li
     return [
         Section("Effects", [*blocks, *group_effects.effects(result, output_dir, outline)]),
         Section("Networks", group_effects.networks(result, output_dir)),
-        Section("Strongest edges", [*subject_values(files, result), *group_effects.strongest(files, result)]),
+        Section(
+            "Strongest edges",
+            [*subject_values(files, result, "edge"), *group_effects.strongest(files, result)],
+        ),
         Section("Graph measures", group_effects.graph_tests(files, result)),
     ]

@@ -22,7 +22,7 @@ _SHOWN_ANYWAY = ("model_mean_fd", "model_dof", "session")
 
 
 @guarded("the subjects' values")
-def subject_values(files: Outputs, result: Result) -> Iterator[Block]:
+def subject_values(files: Outputs, result: Result, thing: str) -> Iterator[Block]:
     if not files.has(SUBJECT_VALUES):
         return
     term = files.sidecar(SUBJECT_VALUES)["Term"]
@@ -37,7 +37,7 @@ def subject_values(files: Outputs, result: Result) -> Iterator[Block]:
     row = "session" if "session_id" in table else "subject"
     what = " minus ".join(result["Paired"])
     yield Figure(
-        f"Each {row}'s value for the {len(panels)} with the strongest evidence",
+        f"Each {row}'s value for the {counted(len(panels), thing)} with the strongest evidence",
         subject_panels(panels, factors, what or "value", at_zero=bool(what)),
         f"An effect should come from many {row}s, and not from a few that lie far out.",
         f"Values are {result['Quantity']}{f', {what},' * bool(what)} and are not adjusted for the model's "

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edgewise.planning.group.contrasts import FEW_DF, few_df
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Text, Tone, Verdict, problem
 from edgewise.reports.connectome import where_they_lie
@@ -59,13 +60,17 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
         for name, levels in result["Levels"].items()
     )
     figures = [(number(result["Subjects"]), f"subjects ({groups})" if groups else "subjects")]
+    joint = [(things, "maxtjoint") for things in counts]
     figures += [
         (
             number(found[name]),
             f"of {tested:,} {things} survive {correction_name(name)} at {settings['alpha']:g}",
         )
-        for things, name in dict.fromkeys([*leading.items(), (f"{unit}s", settings["corrections"][0])])
+        for things, name in dict.fromkeys(
+            [*leading.items(), *joint, (f"{unit}s", settings["corrections"][0])]
+        )
         for tested, found in [counts[things]]
+        if name in found
     ]
     n_edges, *n_pairs = (counts[things][1][name] for things, name in leading.items())
     label = ", ".join(
@@ -76,6 +81,8 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
     )
     blocks = [Text(" ".join(filter(None, sentences)))] if any(sentences) else []
     blocks += [Text(sentence, "care") for sentence in result["Confounds"]]
+    if df < FEW_DF:
+        blocks.append(Text(few_df("It", df), "care"))
     reasons = [
         f"{analysis_title(result)}. Model: {result['Model'] or 'the mean alone'}; {_inference(result, df)}."
     ]
