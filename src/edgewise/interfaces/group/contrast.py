@@ -24,7 +24,7 @@ from edgewise.io.derivatives.names import (
 )
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
-from edgewise.planning.group.contrasts import FEW_DF, Contrast, few_df
+from edgewise.planning.group.contrasts import Contrast, few_df
 from edgewise.planning.group.members import Member
 from edgewise.planning.group.model import Model
 from edgewise.stats.arrays import Floats, Ints
@@ -207,8 +207,8 @@ def estimates(fit: Fit) -> dict[str, Floats]:
 
 def _cautions(fit: Fit, stem: str, alpha: float) -> list[str]:
     notes = []
-    if (df := np.nanmedian(fit.values["df"])) < FEW_DF:
-        notes.append(few_df(stem, df))
+    if warning := few_df(stem, np.nanmedian(fit.values["df"])):
+        notes.append(warning)
     if fit.family_wise and fit.smallest_p > alpha:
         notes.append(
             f"{stem}: with so few subjects or {fit.scheme}, pmaxt and pnbs cannot fall below about "

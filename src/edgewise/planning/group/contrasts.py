@@ -16,7 +16,7 @@ from edgewise.settings.group import Group
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.design import Covariate, GroupDesign
 
-FEW_DF = 10
+_FEW_DF = 10
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,9 @@ class Contrast:
 
 
 def few_df(contrast: str, df: float) -> str:
+    """The warning that a contrast deserves, if its degrees of freedom print as less than 10."""
+    if round(df, 1) >= _FEW_DF:
+        return ""
     return (
         f"{contrast} has only {df:.1f} degrees of freedom: few subjects carry it. It has little power, and "
         "its p-values are approximate."

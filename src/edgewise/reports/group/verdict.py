@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edgewise.planning.group.contrasts import FEW_DF, few_df
+from edgewise.planning.group.contrasts import few_df
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Text, Tone, Verdict, problem
 from edgewise.reports.connectome import where_they_lie
@@ -81,8 +81,8 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
     )
     blocks = [Text(" ".join(filter(None, sentences)))] if any(sentences) else []
     blocks += [Text(sentence, "care") for sentence in result["Confounds"]]
-    if df < FEW_DF:
-        blocks.append(Text(few_df("It", df), "care"))
+    if warning := few_df("It", df):
+        blocks.append(Text(warning, "care"))
     reasons = [
         f"{analysis_title(result)}. Model: {result['Model'] or 'the mean alone'}; {_inference(result, df)}."
     ]
