@@ -127,7 +127,7 @@ def test_every_real_atlas_finds_its_table_and_networks(real_data):
         size = next((n for n in (100, 200, 400) if f"{n}Parcels" in path.name), 434)
         assert atlas.ids == tuple(range(1, size + 1))
         assert all("withdrew in 2019" in note for note in atlas.notes)
-        assert bool(atlas.notes) == ("atlas-" in path.name)
+        assert bool(atlas.notes) == ("FSLMNI152" not in path.name)
         assert "Networks_LH_Vis" in atlas.names[0]
         assert atlas.networks[0] in ("Vis", "VisCent")
         assert atlas.networks.count("unassigned") == size % 100

@@ -44,3 +44,23 @@ def test_transforms_that_mirror_each_other_are_noted(tmp_path):
     image.set_qform(AFFINE @ np.diag([-1, 1, 1, 1]), 1)
     image.to_filename(tmp_path / "a.nii")
     assert "mirror each other" in load_atlas(str(tmp_path / "a.nii")).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "space"),
+    [
+        ("a_MNIPediatricAsym.nii", "MNI152NLin6Asym"),
+        ("tpl-MNI152NLin6Asym/a.nii", "MNI152NLin2009cAsym"),
+        ("tpl-MNIInfant/cohort-2/a.nii", "MNIInfant+1"),
+        ("a_cohort-2_dseg.nii", "MNIInfant+1"),
+    ],
+)
+def test_a_template_or_cohort_outside_the_usual_entities_counts(tmp_path, name, space):
+    with pytest.raises(BadDataError, match="but the run is in"):
+        load_atlas(str(save(tmp_path / name, slabs())), space=space)
+
+
+@pytest.mark.parametrize("name", ["bert/mri/aparc+aseg.nii", "sub-01/rois/a.nii", "a_native.nii"])
+def test_what_may_be_in_a_subjects_space_is_noted_on_a_template(tmp_path, name):
+    atlas = load_atlas(str(save(tmp_path / name, slabs())), space="MNI152NLin6Asym")
+    assert "may be in a subject's own" in atlas.notes[-1]

@@ -120,3 +120,8 @@ def test_loading_a_built_in_atlas_imports_nothing_slow():
 def test_a_column_r_is_no_radius(tmp_path, caplog):
     assert spheres(tmp_path, "x,y,z,r\n0,0,0,0.45\n").shapes.radii.tolist() == [5]
     assert "name it radius" in caplog.text
+
+
+@pytest.mark.parametrize("header", ["Z,MNI x,MNI y,MNI z", "z,x (mm),y (mm),z (mm)"])
+def test_a_statistic_z_is_no_coordinate(tmp_path, header):
+    assert_allclose(spheres(tmp_path, f"{header}\n5.1,1,2,3\n").centroids, [[1, 2, 3]])

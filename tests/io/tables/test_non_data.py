@@ -100,3 +100,19 @@ def test_events_have_no_placeholder_for_a_condition_and_no_code_for_an_amplitude
     path.write_text(path.read_text().replace("?", "go"))
     with pytest.raises(BadDataError, match="line 4, column 'modulation': 999"):
         read_events(path)
+
+
+@pytest.mark.parametrize(
+    "cells", [[1, 2, 1, 2, -1], [101, 95, 120, 87, 133, 0], [*AGES, -100], [-40, 30, 12, -99], ["M", "F", 9]]
+)
+def test_a_doubtful_code_is_never_silent(modelled, caplog, cells):
+    modelled(cells)
+    assert f"line {len(cells) + 1}, column 'v'" in caplog.text
+
+
+def test_a_count_of_the_rows_is_not_taken_for_the_subjects(tmp_path):
+    (path := tmp_path / "p.tsv").write_text("ID\tscan\tage\n1\tsub-02\t30\n2\tsub-01\t40\n")
+    with pytest.raises(BadDataError, match="'id' and 'scan' do not name the same subject"):
+        read_participants(path, ["01", "02"])
+    path.write_text("ID\ttwin\nsub-01\tsub-02\nNDAR_INV1\tsub-01\nsub-02\tsub-01\n")
+    assert read_participants(path, ["01", "02", "INV1"]).labels == ("01", "INV1", "02")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from edgewise.errors import BadDataError
 from edgewise.io.atlases import file_names
-from edgewise.io.atlases.lookup import Atlas, load_atlas, own_word
+from edgewise.io.atlases.lookup import Atlas, load_atlas, names_a_file_each, own_word
 from edgewise.io.atomic import exclusive
 from edgewise.io.derivatives.names import atlas_description, node_table, own_uri
 from edgewise.io.derivatives.writers import write_json, write_table
@@ -95,7 +95,8 @@ def choose_atlas(spec: str, datasets: Sequence[str], run: Run) -> AtlasChoice:
         description | {"RegionIds": atlas.ids},
         atlas,
     )
-    return _subjects_own(choice, atlas, run) if file_names.owner_of(atlas.sources[0]) else choice
+    is_own = names_a_file_each(spec) or file_names.owner_of(atlas.sources[0])
+    return _subjects_own(choice, atlas, run) if is_own else choice
 
 
 def _subjects_own(choice: AtlasChoice, atlas: Atlas, run: Run) -> AtlasChoice:

@@ -13,6 +13,7 @@ TABLE_EXTENSIONS = (".tsv", ".txt", ".csv", ".xlsx")
 # Entities that say how an atlas was sampled, and not which regions it has.
 SAMPLING = frozenset({"tpl", "space", "cohort", "res", "den", "hemi"})
 _OWN_FOLDERS = ("anat", "func", "mri", "label")
+_CHILDREN = re.compile("MNIInfant|MNIPediatricAsym|UNCInfant|dhcp(Asym|Sym|Vol)")
 _ENTITY = re.compile(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)(?=_|$)")
 
 
@@ -42,9 +43,18 @@ def output_label(path: Path) -> str:
 
 def owner_of(path: Path) -> str | None:
     """The subject in the file's name, or else in that of its folder, as in sub-01/mri/aparc+aseg.nii.gz."""
-    folders = (re.match(r"sub-([A-Za-z0-9]+)", folder.name) for folder in path.absolute().parents[:3])
-    in_folder = next((found[1] for found in folders if found), None)
-    return entities(path).get("sub") or (in_folder if path.absolute().parent.name in _OWN_FOLDERS else None)
+    label = _folder_label(path, "sub") or ""
+    # Without a digit, the folder may as well be sub-cortical/.
+    return entities(path).get("sub") or (label if _in_own_folder(path) or re.search(r"\d", label) else None)
+
+
+def _folder_label(path: Path, key: str) -> str | None:
+    folders = (re.match(rf"{key}-([A-Za-z0-9]+)", folder.name) for folder in path.absolute().parents[:3])
+    return next((found[1] for found in folders if found), None)
+
+
+def _in_own_folder(path: Path) -> bool:
+    return path.absolute().parent.name in _OWN_FOLDERS and bool(_folder_label(path, "sub"))
 
 
 def space_of(path: Path) -> str | None:
@@ -62,7 +72,11 @@ def space_of(path: Path) -> str | None:
         if "fsaverage" in path.name:
             return "fsaverage"
         return "fsnative" if owner_of(path) else "fsaverage" if path.suffix == ".annot" else None
-    if owner_of(path) and not (is_surface(path) or names_mni(path) or path.suffix in TABLE_EXTENSIONS):
+    if is_surface(path):
+        return None
+    if space := named[0] if (named := _CHILDREN.search(path.name)) else _folder_label(path, "tpl"):
+        return with_cohort(space, found.get("cohort") or _folder_label(path, "cohort"))
+    if ("sub" in found or _in_own_folder(path)) and not (names_mni(path) or path.suffix in TABLE_EXTENSIONS):
         return "native" if "task" in found else "T1w"
     return None
 

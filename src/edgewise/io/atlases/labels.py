@@ -74,6 +74,8 @@ def read_label_volume(image: NiftiFile, table: Path | None, label: str) -> Atlas
         isal_zlib.compress(box.tobytes()), box.shape, shifted(image.affine, first), len(regions.ids), image
     )
     notes += orientation_notes(image, regions, centroids)
+    if (flat <= -1).any():
+        notes += (f"{image.path.name} has values below zero, which are taken as background.",)
     sources = (image.path, table) if table else (image.path,)
     return Atlas(label, "labels", regions, shapes, sources, centroids, notes=notes)
 

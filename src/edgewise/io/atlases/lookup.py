@@ -17,7 +17,7 @@ from edgewise.io.atlases.model import UNASSIGNED, Atlas, Parcellation
 from edgewise.io.atlases.names.search import table_of
 from edgewise.io.atlases.spheres import read_spheres
 from edgewise.io.images.nifti import open_nifti
-from edgewise.io.inputs.bids_files import same_template
+from edgewise.io.inputs.bids_files import same_template, with_cohort
 from edgewise.io.inputs.image_choice import Need, mesh_of
 from edgewise.io.inputs.run import INDIVIDUAL_SPACES, Run
 from edgewise.io.listing import some
@@ -27,6 +27,7 @@ from edgewise.io.text import absence
 __all__ = ["UNASSIGNED", "Atlas", "Parcellation", "atlas_label", "load_atlas", "need_of"]
 
 _FSL_SPACE = "MNI152NLin6Asym"
+_OWN_WORDS = re.compile(r"(?i)aseg|wmparc|native|(?<![a-z])(T1w?|sub\w?\d+)(?![a-z])")
 _HINTS = {"FSLMNI152": _FSL_SPACE, "NLin6Asym": _FSL_SPACE, "2009cAsym": "MNI152NLin2009cAsym"}
 
 
@@ -172,6 +173,11 @@ def check_suits(
             f"{source} is in the space {declared}, but the run is in {space}. Use runs in that space "
             f"(--space {declared}; fMRIPrep's --output-spaces makes them), or the file's version in {space}."
         )
+    cohort = file_names.entities(Path(source)).get("cohort")
+    if cohort and "+" in space and with_cohort(space.partition("+")[0], cohort) != space:
+        raise BadDataError(
+            f"{source} is for cohort {cohort}, but the run is in {space}. Give its cohort's file."
+        )
     named_mni = isinstance(source, Path) and not (declared or surface) and file_names.names_mni(source)
     if named_mni and not _is_adult_sized_mni(space) and space.partition("+")[0] not in Path(source).name:
         place = "the subject's own space, " if space in INDIVIDUAL_SPACES else ""
@@ -191,6 +197,11 @@ def space_notes(path: Path, space: str) -> tuple[str, ...]:
     if hinted and hinted != space:
         whose = "FSL's template, " if "FSL" in path.name else ""
         return (f"{path.name} is named for {whose}{hinted}, which differs a little from {space}.",)
+    looks_own = (file_names.owner_of(path) or _OWN_WORDS.search(path.name)) and not file_names.names_mni(path)
+    if looks_own and space not in INDIVIDUAL_SPACES:
+        return (
+            f"{path.name} names no space and may be in a subject's own, but is laid on {space}: check it.",
+        )
     if not space.startswith("MNI152") and space != "MNI":
         return (f"{path.name} names no space, and is trusted to be in the run's, {space}.",)
     return ()

@@ -31,16 +31,19 @@ _ID = (
     "no.",
     "value",
     "component",
+    *("idx", "nr", "label_index", "roi_index", "label_number", "roi_number", "label_value", "intensity"),
 )
 _NAME = ("name", "label_name", "region_name", "roi_name", "parcel_name", "difumo_names", "names", "labels")
 # Either, by whether its cells are numbers.
 _ID_OR_NAME = ("label", "roi", "region", "parcel", "node", "seed", "structure")
 _NETWORK = ("network", "network_name", "network_label", "networks", "netname", "yeo_networks7")
 _RADIUS = ("radius", "radius_mm", "radius(mm)", "radius_(mm)")
-_AXES = {
-    axis: (axis, f"mni_{axis}", f"{axis}_mni", f"{axis}_mm", f"{axis}(mm)", f"{axis}_(mm)") for axis in "xyz"
-}
-_RAS = ("r", "a", "s")  # the Schaefer atlas's centroid tables
+_NOT_RADIUS = ("r", "rad", "d", "diameter", "size")
+# Bare letters come last: beside the others, they are a statistic Z or indices of voxels.
+_AXES = [
+    [form.format(axis) for axis in "xyz"] for form in ("mni_{}", "{}_mni", "{}_mm", "{}(mm)", "{}_(mm)", "{}")
+]
+_RAS = ["r", "a", "s"]  # the Schaefer atlas's centroid tables
 _KNOWN = (*_ID, *_NAME, *_ID_OR_NAME, *_NETWORK)
 # DiFuMo's column Yeo_networks7 calls each of the 7 networks by the name of one of its parts among the 17.
 _PART_OF_NETWORK = re.compile(r"^(Vis|SomMot|DorsAttn|SalVentAttn|Limbic|Cont|Default)(Cent|[AB])$")
@@ -89,6 +92,7 @@ def read_labels(path: Path) -> LabelRows:
     numeric = [column for column in table if is_numeric(table, column)]
     texts = [column for column in table if column not in numeric]
     id_column, name_column = _id_and_name(table)
+    headed_ids = id_column is not None
     if table.attrs["header"] is None:
         id_column = next((column for column in table.columns[:2] if column in numeric), None)
         if not numeric and table.attrs["separator"] == "," and (names := _names_with_commas(path)):
@@ -100,7 +104,7 @@ def read_labels(path: Path) -> LabelRows:
     if id_column is None:
         _refuse_unknown_header(table, name_column)
     ids = _whole_numbers(table, id_column) if id_column else None
-    networks, notes = _networks(table), []
+    networks, notes = _networks(table), _check_other_ids(table, id_column, ids, headed_ids)
     if network == "yeo_networks7" and any(_PART_OF_NETWORK.match(name or "") for name in networks):
         networks = [name and _PART_OF_NETWORK.sub(r"\1", name) for name in networks]
         notes.append(
@@ -108,6 +112,28 @@ def read_labels(path: Path) -> LabelRows:
             "their own: Default for DefaultB, Vis for VisCent, and so on."
         )
     return LabelRows(path, ids, _texts(table, name_column), networks, tuple(notes))
+
+
+def _check_other_ids(
+    table: pd.DataFrame, column: str | None, ids: list[int] | None, headed: bool
+) -> list[str]:
+    """Refuse, or note, a second column that could as well hold the labels' values."""
+    taken = ids or list(range(1, len(table) + 1))
+    for other in table.columns.drop(column) if column else table.columns:
+        cells = table[other].fillna("")
+        values = [int(cell) for cell in cells if cell.isdecimal()]
+        if len(set(values)) < len(table) or values == taken:
+            continue
+        if headed and find_column(table[[other]], *_ID, *_ID_OR_NAME):
+            return [
+                f"The columns {column} and {other} of {table.attrs['path'].name} differ: {column} is used."
+            ]
+        if not headed and sorted(values) == sorted(taken):
+            raise BadDataError(
+                f"{table.attrs['path']}: its column {table.columns.get_loc(other) + 1} numbers the regions "
+                "in another order. Head the column that holds the image's labels index, and the names name."
+            )
+    return []
 
 
 def _names_with_commas(path: Path) -> Texts:
@@ -119,7 +145,7 @@ def _names_with_commas(path: Path) -> Texts:
 def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
     """Read regions, centres and radii (NaN where absent). Without a header: x, y, z, and perhaps a name."""
     refuse_absurd_length(path)
-    axis_names = [name for names in _AXES.values() for name in names]
+    axis_names = [name for names in _AXES for name in names]
     table = read_table(
         path, expect=(*_KNOWN, *axis_names, *_RADIUS), header=None, min_columns=3, na_words=False
     )
@@ -133,11 +159,10 @@ def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
             )
         name_column = next((column for column in table if column not in axes), None)
     else:
-        ras = find_column(table, *_AXES["x"]) is None and " r a s " in f" {' '.join(table.columns)} "
-        axes = list(_RAS) if ras else [require_column(table, *names) for names in _AXES.values()]
-        radius = find_column(table.drop(columns=axes), *_RADIUS)
-        if radius is None and "r" in table and not ras:
-            _log.warning("%s: the column r is not used. If it holds radii, name it radius.", path)
+        axes = _axes(table)
+        radius = find_column(table, *_RADIUS)
+        if radius is None and (other := find_column(table.drop(columns=axes), *_NOT_RADIUS)):
+            _log.warning("%s: the column %s is not used. If it holds radii, name it radius.", path, other)
         id_column, name_column = _id_and_name(table)
     if table.empty:
         raise BadDataError(f"{path} has a header but no coordinates. Add one row a sphere.")
@@ -148,6 +173,16 @@ def read_coordinates(path: Path) -> tuple[RegionTable, Floats, Floats]:
         table[radius] = table[radius].mask(table[radius].str.casefold().isin(["n/a", "na"]))
         radii = numbers(table, radius, allow_missing=True)
     return RegionTable.of(ids, _texts(table, name_column), _networks(table)), centres, radii
+
+
+def _axes(table: pd.DataFrame) -> list[str]:
+    """Three columns that are named alike or, where there is just one for each axis, in any way."""
+    spelt = [[find_column(table, name) for name in names] for names in _AXES]
+    if alike := next((columns for columns in spelt if all(columns)), None):
+        return list(map(str, alike))
+    if not any(map(any, spelt)) and " r a s " in f" {' '.join(table.columns)} ":
+        return _RAS
+    return [require_column(table, *names) for names in zip(*_AXES[::-1], strict=True)]
 
 
 def refuse_absurd_length(path: Path) -> None:

@@ -97,7 +97,7 @@ def read_events(path: Path, column: str | None = None) -> Events:
     names = np.array([plain_text(name).lower().rstrip(".") for name in typed])
     if len(set(names)) < len(set(typed)):
         notes.append(
-            f"Conditions of {path.name} that differ only in case, spacing or a full stop are taken as one."
+            f"Conditions of {path.name} that differ only in letter case, spacing or a full stop are one."
         )
     return Events(
         path, {name: values[:, names == name] for name in sorted(set(names.tolist()))}, tuple(notes)

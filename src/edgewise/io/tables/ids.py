@@ -9,7 +9,7 @@ import pandas as pd
 from edgewise.errors import BadDataError
 from edgewise.io.text import plain_text
 
-_PREFIXES = {"sub": "subject|subj|sub|participant", "ses": "session|sess|ses"}
+_PREFIXES = {"sub": "subject|subj|sub|participant|ndar", "ses": "session|sess|ses"}
 # A shorter id could end another subject's label by chance.
 _TELLING_LENGTH = 6
 

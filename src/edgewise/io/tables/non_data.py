@@ -47,7 +47,7 @@ def non_answers(cells: Sequence[str]) -> set[str]:
     found = {cell for cell in distinct if is_placeholder(cell) or _NO_ANSWER.fullmatch(cell)}
     if "+" in distinct:  # then - is a negative result
         found -= set("-–−")
-    codes = {cell for cell in distinct if len(cell) > 1 and _CODE.fullmatch(cell.removesuffix(".0"))}
+    codes = {cell for cell in distinct if _CODE.fullmatch(cell.removesuffix(".0"))}
     others = distinct - found - codes
     return found | codes if others and all(cell[0].isalpha() for cell in others) else found
 
@@ -65,7 +65,7 @@ def strays(values: Floats, *, codes_only: bool = False) -> list[Stray]:
         return [stray for stray in found if abs(stray.value) >= 99]
     if len(plain) > 5:
         for value, others in ((plain[0], plain[1:]), (plain[-1], plain[:-1])):
-            if _distance(value, others) > _FAR_FOR_ANY:
+            if _distance(value, others) > (_FAR_FOR_A_CODE if value <= 0 < others[0] else _FAR_FOR_ANY):
                 found.append(Stray(value, others[0], others[-1], False))
     return found
 
@@ -74,12 +74,12 @@ def _stray_code(value: float, others: list[float]) -> Stray | None:
     low, high = (others[0], others[-1]) if others else (math.nan, math.nan)
     if value in (-999, -9999):
         return Stray(value, low, high, True)
-    if not others or low <= value <= high or (value == -1 and low <= 1):
+    if not others or low <= value <= high or (value == -1 and high <= 1):
         return None
     far, alone_negative = _distance(value, others) > _FAR_FOR_A_CODE, value < 0 <= low
     # 99 may be an IQ, 999 a volume and -9 a change. They are certain only at several times any other size.
     certain = abs(value) >= 99 and abs(value) > 4 * max(-low, high) and far
-    if far or alone_negative or abs(value) >= 999:
+    if far or alone_negative or not -99 < value < 999:
         return Stray(value, low, high, certain or (value == -99 and alone_negative))
     return None
 

@@ -18,12 +18,14 @@ def read_numeric_table(path: Path, *, header: bool = True) -> pd.DataFrame:
     if len(first) == 1 and first[0].count(",") + first[0].count(";") > 1:
         raise BadDataError(f"{path} is not separated by tabs. Restore it, or save it as TSV.")
     for number, line in enumerate(lines, 1):
-        if (width := line.count("\t") + 1) != len(first):
+        if (width := line.count("\t") + 1) != len(first) and line.strip(" "):
             raise BadDataError(
                 f"{path}, line {number}: {width} cells where line 1 has {len(first)}. "
                 "The file is cut short or was edited; restore it."
             )
-    body = StringIO("\n".join(lines[header:]).replace('"', ""))
+    # Only in a table of one column can an empty line be a row.
+    rows = [line for line in lines[header:] if line.strip(" ") or len(first) == 1]
+    body = StringIO("\n".join(rows).replace('"', ""))
     table = pd.read_csv(body, sep="\t", names=range(len(first)), skip_blank_lines=False, low_memory=False)
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = pd.to_numeric(table[column], errors="coerce")

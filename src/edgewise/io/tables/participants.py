@@ -191,14 +191,27 @@ def with_reference(covariate: Covariate, name: str, reference: str | None) -> Co
 
 def read_participants(path: Path, known: Iterable[str] = (), sessions: Iterable[str] = ()) -> Participants:
     """Read the table, and match its ids with the `known` subject labels and `sessions`."""
-    table = read_table(path, expect=ID_COLUMNS)
+    table, known = read_table(path, expect=ID_COLUMNS), list(known)
     column = require_column(table, *ID_COLUMNS)
     labels = match_ids(table, column, known)
+    _refuse_other_ids(table, column, labels, known)
     unmatched = table[column][[label is None for label in labels]].dropna()
     ids = (cell for cell in unmatched if not (is_summary_word(cell) or is_placeholder(cell)))
     found = Participants(path, table, tuple(labels), tuple(cell.removeprefix("sub-") for cell in ids))
     # Where no subject has two rows, a column named session is a covariate like any other.
     return with_sessions(found, sessions) if table[column].dropna().duplicated().any() else found
+
+
+def _refuse_other_ids(table: pd.DataFrame, column: str, labels: list[str | None], known: list[str]) -> None:
+    """A column named id may only count the rows, beside one that holds the subjects' labels."""
+    prefixed = [name for name in table if table[name].str.match("(?i)sub-").sum() > len(table) / 2]
+    for other in () if column == ID_COLUMNS[0] or column in prefixed else prefixed:
+        for line, label, theirs in zip(table.index, labels, match_ids(table, other, known), strict=True):
+            if theirs and theirs != label:
+                raise BadDataError(
+                    f"{table.attrs['path']}, line {line}: the columns {column!r} and {other!r} do not name "
+                    "the same subject. Head the one with the subjects' labels participant_id."
+                )
 
 
 def with_sessions(found: Participants, known: Iterable[str]) -> Participants:

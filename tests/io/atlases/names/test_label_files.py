@@ -32,6 +32,11 @@ def loaded(folder, image, table, text, labels=None):
     [
         ("HO/HO-maxprob-thr0-1mm.nii.gz", "HO-Cortical.xml", fsl("Probabilistic", 0)),
         ("a.nii", "a.xml", fsl("Probabalistic", 0)),  # FSL's own spelling
+        ("a.nii", "a.xml", fsl("Probabilistic", 1)),
+        ("a.nii", "a.xml", fsl("Probabilistic", 1, '<label index="0">Background</label>')),
+        ("AAL3.nii", "AAL3.nii.txt", "1 Pole 1\n2 Insula \n3 Cuneus 3\n"),
+        ("a.nii", "a.label", lines('{i} 255 0 0 1 1 1 "{name}"')),
+        ("a.nii", "a.csv", "name,intensity\n" + lines("{name},{i}")),
         ("a.nii", "a.xml", fsl("Label", 1, '<label index="0">Unclassified</label>')),
         (
             "a.nii",
@@ -81,10 +86,13 @@ def test_the_table_of_something_else_is_not_taken(tmp_path, table):
         ("a.tsv", "0\tA\n1\tB\n4\tE\n5\tF\n", (1, 2, 3, 4, 5), "counts its regions from 0"),  # with gaps
         ("a.tsv", "0\tA\n1\tB\n2\tC\n3\tD\n", (1, 2), "counts its regions from 0"),  # its last regions lost
         ("a.tsv", "1\tBackground\n2\tA\n3\tB\n", (1, 2), "Subtract 1"),
+        ("a.tsv", "2\tA\n3\tB\n4\tC\n", (1, 2, 3), "Subtract 1"),
+        ("a.csv", "name,grey\nB,2\nA,1\n", (1, 2), "column 2 numbers the regions"),
+        ("a.txt", "1 2 B\n2 1 A\n", (1, 2), "column 2 numbers the regions"),
         ("a.txt", "B 2\nA 1\n", (1, 2), "in another order"),
         ("a.xml", "<atlas><data>", (1, 2), "not valid XML"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_a_table_that_would_shift_names_is_refused(tmp_path, table, text, ids, message):
     with pytest.raises(BadDataError, match=message):
@@ -123,3 +131,27 @@ def test_aparc_aseg_needs_no_table(tmp_path, monkeypatch):
         "ctx-lh-precentral",
         "ctx-rh-insula",
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "ids"),
+    [
+        ("Yeo7+aseg.nii", (17, 1001, 2007)),
+        ("aparc+aseg.nii", (17, 1001, 2180)),
+        ("aparc_aseg_nodes.nii", (1, 8, 10, 11)),
+    ],
+)
+def test_another_numbering_does_not_get_freesurfers_names(tmp_path, monkeypatch, name, ids):
+    monkeypatch.delenv("FREESURFER_HOME", raising=False)
+    assert load_atlas(str(save(tmp_path / name, slabs(ids)))).names == tuple(f"region{n}" for n in ids)
+
+
+def test_another_cortex_with_its_own_lookup_keeps_all_its_parcels(tmp_path):
+    text = "2 WM 1 1 1 0\n17 Left-Hippocampus 1 1 1 0\n1000 Wall 1 1 1 0\n1004 a 1 1 1 0\n2200 b 1 1 1 0\n"
+    atlas = loaded(tmp_path, "S+aseg.nii", "S+aseg_LUT.txt", text, slabs((2, 17, 1004, 2200)))
+    assert atlas.names == ("Left-Hippocampus", "a", "b")
+
+
+def test_a_second_column_of_ids_is_noted(tmp_path):
+    atlas = loaded(tmp_path, "a.nii", "a.csv", "index,name,value\n1,B,2\n2,A,1\n3,C,3\n")
+    assert atlas.notes == ("The columns index and value of a.csv differ: index is used.",)

@@ -5,6 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from edgewise.errors import BadDataError
+from edgewise.io.atlases.names.joining import is_background
 from edgewise.io.atlases.region_tables import LabelRows, read_labels, refuse_absurd_length
 from edgewise.io.tables.workbook import is_workbook
 from edgewise.io.text import read_text
@@ -15,12 +16,18 @@ _LINES = (
     re.compile(rf"(?P<id>\d+)\s+(?P<name>[^\t\"]*[^\W\d][^\t\"]*?){_NUMBERS}{{4}}(\s*#.*)?"),
     # ITK-SNAP's and FSLeyes': the id, colours, the name.
     re.compile(rf"(?P<id>\d+){_NUMBERS}{{3,6}}\s+(?P<quote>\"?)(?P<name>(?![\d.]+\s)[^\t\"]+)(?P=quote)"),
-    # MRIcron's: the id, the name and perhaps a code, with tabs and spaces mixed at will.
-    re.compile(r"(?P<id>\d+)\s+(?P<name>[^\s,;|\"]*[^\W\d][^\s,;|\"]*)\s+\d{3,}"),
-    # AAL's for SPM: a French abbreviation, the name, the id.
-    re.compile(r"[A-Z]\w*\t(?P<name>[A-Za-z]\w+)\t(?P<id>\d+)"),
     # Workbench's: the name, and below it the id and RGBA.
     re.compile(rf"(?P<name>.+)\n(?P<id>\d+){_NUMBERS}{{4}}"),
+)
+_WORD = r"(?P<name>[^\s,;|\"]*[^\W\d][^\s,;|\"]*)"
+# These set a cell aside, which is right only where the names stay distinct without it.
+_CODED_LINES = (
+    # MRIcron's: the id, the name and a code, with tabs and spaces mixed at will.
+    re.compile(rf"(?P<id>\d+)\s+{_WORD}\s+\d{{3,}}"),
+    # AAL3's, whose code is the id again, or absent.
+    re.compile(rf"(?P<id>\d+)\s+{_WORD}(\s+(?P=id))?"),
+    # AAL's for SPM: a French abbreviation, the name, the id.
+    re.compile(r"[a-z]?[A-Z]\w*\t(?P<name>[A-Za-z]\w+)\t(?P<id>\d+)"),
 )
 
 
@@ -33,11 +40,12 @@ def read_label_file(path: Path) -> LabelRows:
     if path.suffix.lower() == ".xml":
         return _read_xml(text, path)
     lines = [line for line in map(str.strip, text.split("\n")) if line and not line.startswith("#")]
-    for form in _LINES:
+    for form in (*_LINES, *_CODED_LINES):
         step = 1 + form.pattern.count("\\n")
         rows = [form.fullmatch("\n".join(lines[at : at + step])) for at in range(0, len(lines), step)]
-        if rows and all(rows):
-            return _rows(path, [(row["id"], row["name"]) for row in rows if row])
+        labels = [(row["id"], row["name"]) for row in rows if row]
+        if rows and all(rows) and (form in _LINES or len({name for _, name in labels}) == len(labels)):
+            return _rows(path, labels)
     return read_labels(path)
 
 
@@ -54,7 +62,8 @@ def _read_xml(text: str, path: Path) -> LabelRows:
     if not labels or not kind.startswith(("label", "prob", "statistic")):
         raise BadDataError(f"{path} is no atlas description of FSL or SPM. Give a table of index and name.")
     # FSL numbers the maps of a probabilistic atlas from 0, and their labels in its summary image from 1.
-    counts_maps = kind != "label" and root.find(".//label[@index]") is not None
+    first = root.find(".//label[@index='0']")
+    counts_maps = kind != "label" and first is not None and not is_background(first.text)
     return _rows(path, labels, shift=int(counts_maps))
 
 
@@ -64,6 +73,7 @@ def _rows(path: Path, labels: list[tuple[str, str]], shift: int = 0) -> LabelRow
         if not number.strip().isdecimal():
             raise BadDataError(f"{path}: {name.strip()!r} has the index {number!r}. Give it a whole number.")
         if int(number) + shift in names:
-            raise BadDataError(f"{path} has several rows with the id {number}. Keep one.")
+            count = sum(other.strip().lstrip("0") == number.strip().lstrip("0") for other, _ in labels)
+            raise BadDataError(f"{path} has {count} rows with the id {number}. Keep one.")
         names[int(number) + shift] = name.strip()
     return LabelRows.of(path, names)

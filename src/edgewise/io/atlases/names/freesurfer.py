@@ -11,6 +11,7 @@ from edgewise.io.atlases.region_tables import LabelRows
 
 _LOOKUP = "FreeSurferColorLUT.txt"
 _SEGMENTATION = re.compile(r"(?i)(?<![a-z])(aparc|aseg|wmparc)|aparc\w*aseg")
+_DESIKAN_FILE = re.compile(r"(?i)aparc([._-]?DKT(atlas)?\d*)?[+_-]?aseg|wmparc")
 # Each structure's label on the left and on the right.
 _SUBCORTEX = {
     "Cerebellum-Cortex": (8, 47),
@@ -60,7 +61,18 @@ def grey_matter(image: Path, listed: LabelRows | None, present: Collection[int])
     if not _SEGMENTATION.search(stem(image)) or (listed and not _is_lookup(listed, image)):
         return listed
     names = listed.by_id() if listed else _SUBCORTEX_NAMES | _WHOLE_CORTEX | _DESIKAN_NAMES
-    cortex = next((ids for ids in (_DESTRIEUX, _DESIKAN_NAMES, _WHOLE_CORTEX) if set(ids) & set(present)), ())
+    cortex: Collection[int] = next(
+        (ids for ids in (_DESTRIEUX, _DESIKAN_NAMES, _WHOLE_CORTEX) if set(ids) & set(present)), ()
+    )
+    # FreeSurfer writes no label 1, so such an image was renumbered, as MRtrix's labelconvert does.
+    if 1 in present:
+        return None if names.get(2) == "Left-Cerebral-White-Matter" else listed
+    # It numbers any other cortical parcellation from 1001 and 2001 too.
+    beyond = any(1000 < number < 3000 and number % 1000 > 35 for number in present)
+    if beyond or (cortex is _DESIKAN_NAMES and not _DESIKAN_FILE.search(stem(image))):
+        if names.get(1001) == _DESIKAN_NAMES[1001]:
+            return None
+        cortex = [number for number in names if 1000 < number < 3000 and number != 2000]
     grey = {*_SUBCORTEX_NAMES, *cortex}
     if listed is None and (cortex is _DESTRIEUX or 2 * len(grey & set(present)) < min(len(present), 20)):
         return None

@@ -94,6 +94,13 @@ def _refuse_wrong_table(
             f"{listed.source} counts its regions from 0 ({names[0]}), but {image} from 1, so each would get "
             "its neighbour's name. Add 1 to the table's ids or, if 0 is no region, name it Background."
         )
+    for step, remedy in ((1, "Add 1 to"), (-1, "Subtract 1 from")):
+        if unlisted and set(present) <= {number + step for number in names}:
+            raise BadDataError(
+                f"{listed.source} lacks the label {some(sorted(unlisted))} of {image}, but has all if its "
+                f"ids move by one, so each region may get its neighbour's name. {remedy} the table's ids, or "
+                "add the rows that it lacks."
+            )
     if min(names) == 1 and names[1] and is_background(names[1]) and max(names) == present[-1] + 1:
         raise BadDataError(
             f"{listed.source} gives the id 1 to {names[1]} and has one row more than {image} has labels, so "

@@ -17,7 +17,7 @@ _SAMPLING_END = re.compile(
 _TABLES = (".tsv", ".txt", ".csv")
 # What follows the image's name in the label files that atlases come with, in lower case.
 _SHIPPED = (
-    *(".nii.txt", ".nii.gz.txt", ".xml", ".xlsx", ".ctab", ".lut"),
+    *(".nii.txt", ".nii.gz.txt", ".xml", ".xlsx", ".ctab", ".ctbl", ".label", ".lut"),
     *(
         f"{mark}{word}{extension}"
         for word in ("label", "labels", "lut", "colorlut", "names", "info")
