@@ -28,8 +28,8 @@ class UsageError(EdgewiseError, ValueError):
     exit_code = 64
 
 
-class ArgumentTypeError(ValueError, TypeError):
-    """A library function was given the wrong kind of argument. Either built-in class catches it."""
+class ArgumentTypeError(UsageError, TypeError):
+    """A library function was given the wrong kind of argument. ValueError and TypeError both catch it."""
 
 
 class BadDataError(EdgewiseError, ValueError):
@@ -46,6 +46,10 @@ class MissingInputError(EdgewiseError):
     """A file or folder is absent or cannot be read."""
 
     exit_code = 66
+
+
+class NotFetchedError(MissingInputError):
+    """An atlas could be downloaded, but the command only looks."""
 
 
 class OutputError(EdgewiseError):

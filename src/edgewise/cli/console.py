@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from edgewise.errors import EdgewiseError, UsageError
 from edgewise.runner.environment import prepare_environment
+from edgewise.runner.interrupts import interruptible
 
 log = logging.getLogger("edgewise")
 Main = Callable[[Sequence[str] | None], int]
@@ -56,8 +57,9 @@ def exit_code(main: Main) -> Callable[..., int]:
         show(logging.INFO)
         log.propagate = False
         try:
-            prepare_environment()
-            return main(argv)
+            with interruptible():
+                prepare_environment()
+                return main(argv)
         except EdgewiseError as error:
             log.error("%s", error)
             return error.exit_code

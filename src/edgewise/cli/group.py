@@ -13,12 +13,14 @@ from edgewise.planning.group.model import Model
 from edgewise.planning.group.plan import GroupPlan, plan_group
 from edgewise.reports.group.results import median_df, outputs_of, survivor_counts
 from edgewise.runner.group import run_group
+from edgewise.runner.preflight import check_group_level
 from edgewise.settings import Settings
 
 
 def group_level(settings: Settings) -> int:
     """Combine the participant outputs. Returns the exit code."""
     check_output(settings.output_dir, settings.fmri_dir)
+    check_group_level(settings)
     if settings.output_dir.is_dir() and not settings.running.dry_run:
         open_log(settings.output_dir)
     plan = plan_group(settings)

@@ -1,9 +1,7 @@
 """`edgewise`: the BIDS App."""
 
 import logging
-import signal
 import sys
-import threading
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,9 +20,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     show(logging.DEBUG if running.verbose else logging.INFO)
     for note in settings.notes:
         log.info("note: %s", note)
-    if threading.current_thread() is threading.main_thread():
-        # Slurm and Docker stop a job with SIGTERM: leave as on Ctrl-C, with temporary files removed.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     # The heavy libraries are imported only now: after --help, and after their threads are limited.
     if running.reports_only:

@@ -44,8 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
 
     from edgewise.validation.experiment import Conditions
-    from edgewise.validation.findings import as_text, write_finding, write_index
+    from edgewise.validation.findings import as_text, claim_folder, write_finding, write_index
 
+    claim_folder(arguments.output_dir)
     conditions = Conditions(arguments.data, arguments.quick, arguments.random_seed)
     findings = []
     for name in arguments.experiments:

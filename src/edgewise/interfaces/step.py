@@ -58,7 +58,7 @@ class Step(SimpleInterface):
         try:
             with contextlib.chdir(self._launch_folder):
                 result = self.compute(stage)
-        except Exception as error:
+        except (Exception, KeyboardInterrupt) as error:
             # nipype keeps only an exception's text, and its class decides between skipped and failed.
             (folder / FAILURE_FILE).write_bytes(pickle.dumps(error))
             raise

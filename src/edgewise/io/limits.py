@@ -24,6 +24,8 @@ class Limit:
 # The denoiser is frames x frames, and each result is regions x regions.
 FRAMES = Limit(10_000, "frames")
 REGIONS = Limit(5_000, "regions")
+# All pairs of 1,414 regions.
+DYNAMIC_PAIRS = Limit(1_000_000, "pairs to follow over time")
 # A whole head at 0.5 mm has 70 million voxels.
 VOXELS = Limit(100_000_000, "voxels in a volume")
 # 16 GB in float32; 3,000 frames of a brain at 2 mm are a sixth of it.

@@ -17,6 +17,7 @@ from edgewise.interfaces.step import FAILURE_FILE, Step
 from edgewise.io.atomic import atomic_path, exclusive
 from edgewise.io.derivatives.stage import Staged
 from edgewise.io.text import decode_file
+from edgewise.runner.interrupts import stop_if_interrupted
 from edgewise.settings.running import Running
 
 _LOG = logging.getLogger("nipype.workflow")
@@ -39,8 +40,9 @@ def execute(workflow: Workflow, work_folder: Path, running: Running) -> list[Sta
     for earlier in work_folder.rglob(FAILURE_FILE):
         earlier.unlink()
     try:
-        graph = workflow.run(plugin, plugin_args)
+        graph = workflow.run(plugin, plugin_args | {"status_callback": stop_if_interrupted})
     except Exception as error:
+        stop_if_interrupted()
         raise _own_error(error, work_folder) from error
     steps = sorted(
         (node for node in graph if isinstance(node.interface, Step)), key=lambda node: node.fullname
@@ -80,7 +82,7 @@ def chosen_plugin(running: Running) -> tuple[str, dict[str, Any]]:
     return name, arguments
 
 
-def _own_error(error: Exception, work_folder: Path) -> Exception:
+def _own_error(error: Exception, work_folder: Path) -> BaseException:
     if any(message in str(error) for message in _DISK_FULL):
         return OutputError(
             f"Cannot write under {work_folder}: the disk or quota is full. Free some space or choose another "

@@ -1,5 +1,7 @@
 """The group level: run each analysis's graph, and publish all or nothing."""
 
+import hashlib
+import os
 import tempfile
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from edgewise.planning.group.runs import runs_table
 from edgewise.planning.group.study import Study
 from edgewise.runner.engine import execute
 from edgewise.runner.group_publishing import index_entries, publish_group
+from edgewise.runner.work_folder import work_folder
 from edgewise.settings import Settings
 from edgewise.workflows.group_analysis import init_group_wf
 
@@ -20,15 +23,19 @@ def run_group(plan: GroupPlan, settings: Settings) -> list[str]:
     """Analyse the participant outputs into the `group` folder beside them. Returns all notes."""
     study = plan.study
     results: list[Result] = []
-    with tempfile.TemporaryDirectory(prefix="edgewise-") as temporary:
-        work = Path(settings.running.work_dir or temporary).resolve() / "group"
+    # Studies that share a work folder must neither wait for each other nor push out each other's steps.
+    name = f"group_{hashlib.sha256(os.fsencode(settings.output_dir.resolve())).hexdigest()[:16]}"
+    with (
+        tempfile.TemporaryDirectory(prefix="edgewise-") as temporary,
+        work_folder(Path(settings.running.work_dir or temporary).resolve() / name) as work,
+    ):
         staged = [_stage_runs(study, settings, work)]
         for analysis, model in plan.analyses:
             own = execute(init_group_wf(analysis, model, settings), work, settings.running)
             results += index_entries(analysis, model, own, study, settings)
             staged += own
         notes = list(dict.fromkeys([*plan.notes, *(note for part in staged for note in part.notes)]))
-        return publish_group(results, staged, notes, study.statuses, settings.output_dir)
+        return publish_group(results, staged, notes, study, settings.output_dir)
 
 
 def _stage_runs(study: Study, settings: Settings, work: Path) -> Staged:

@@ -2,14 +2,17 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from itertools import takewhile
 from typing import Self, TypeVar
 
 from edgewise.runner.environment import limit_threads
+from edgewise.runner.interrupts import stop_if_interrupted
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -42,7 +45,9 @@ class Pool:
         Tasks run side by side while their `size`s, in MB, fit. Once `stop()` holds, no further one starts.
         """
         if self.n_workers == 1:
-            yield from ((task, work(task)) for task in tasks if not stop())
+            for task in takewhile(lambda _: not stop(), tasks):
+                stop_if_interrupted()
+                yield task, work(task)
             return
         waiting = deque(tasks)
         running: dict[Future[Result], tuple[Task, float, ProcessPoolExecutor]] = {}
@@ -55,6 +60,7 @@ class Pool:
                     task, worker = waiting.popleft(), self._worker()
                     running[worker.submit(work, task)] = task, needed, worker
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    stop_if_interrupted()
                     task, _, worker = running.pop(future)
                     died = isinstance(future.exception(), BrokenProcessPool)
                     if not died:
@@ -73,6 +79,8 @@ class Pool:
 
 
 def _start(blas_threads: int) -> None:
+    # Ctrl-C reaches every process of the terminal. The command ends its workers, which must record nothing.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     limit_threads(blas_threads)
     threading.Thread(target=_follow_parent, daemon=True).start()
 

@@ -11,7 +11,7 @@ from edgewise.settings.shapes import Shapes
 
 
 def _dummy_scans(word: str) -> float | None:
-    return None if word == "auto" else Number(int)(word)
+    return None if word == "auto" else Number(int, 0, 10_000)(word)
 
 
 def _head_radius(word: str) -> float | None:
@@ -19,6 +19,7 @@ def _head_radius(word: str) -> float | None:
 
 
 _FRAMES = Number(int, 0, 1000)
+_HERTZ = Number(float, 0, 1000, least=1e-4)
 _BREATHS = Number(float, 0, 600, exclusive=True)
 
 
@@ -116,11 +117,9 @@ class Denoising:
         shapes=Shapes.VOXELS,
     )
     lower_bpf: float = option(
-        0.01, "High-pass cut-off; 0 is off.", Number(float), metavar="HZ", shapes=Shapes.SERIES
+        0.01, "High-pass cut-off; 0 is off.", _HERTZ, metavar="HZ", shapes=Shapes.SERIES
     )
-    upper_bpf: float = option(
-        0.1, "Low-pass cut-off; 0 is off.", Number(float), metavar="HZ", shapes=Shapes.SERIES
-    )
+    upper_bpf: float = option(0.1, "Low-pass cut-off; 0 is off.", _HERTZ, metavar="HZ", shapes=Shapes.SERIES)
     open_above_nyquist: bool = option(
         False,
         "Give a run no low-pass, rather than refuse it, if --upper-bpf is not below its Nyquist frequency.",

@@ -7,6 +7,8 @@ from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
 from edgewise.settings.shapes import Shapes
 
+_LONGEST = 100_000
+
 
 @dataclass(frozen=True)
 class Duration:
@@ -18,12 +20,13 @@ class Duration:
         text = str(word).strip().lower()
         try:
             if text.endswith("s"):
-                return f"{Number(float, exclusive=self.min_frames > 0)(text[:-1]):g}s"
-            return str(Number(int, self.min_frames)(text))
+                seconds = Number(float, 0.1 * bool(self.min_frames), _LONGEST, least=0.1)
+                return f"{seconds(text[:-1]):g}s"
+            return str(Number(int, self.min_frames, _LONGEST)(text))
         except ValueError:
             raise ValueError(
                 f"{word!r} is neither a whole number of frames, at least {self.min_frames}, nor seconds, as "
-                "in 60s"
+                f"in 60s, from 0.1s; or it is above {_LONGEST:,}"
             ) from None
 
 

@@ -65,7 +65,7 @@ class Methods:
     roy_window: float = option(
         1.0,
         "Roy's H: its Bartlett window spans H sqrt(N) lags.",
-        Number(float, 0, 100, exclusive=True),
+        Number(float, 0.001, 100),
         metavar="H",
         shapes=Shapes.EDGES | Shapes.SEED_MAPS,
         method="roy",

@@ -48,25 +48,32 @@ def options_of(section: type) -> dict[str, Option]:
 
 @dataclass(frozen=True)
 class Number:
-    """Parses a finite number from `minimum` to `maximum`; `exclusive` refuses the bounds themselves."""
+    """Parses a finite number from `minimum` to `maximum`; `exclusive` refuses the bounds themselves.
+
+    `least` is the smallest value above 0 that means anything, where 0 itself is allowed.
+    """
 
     kind: type[int] | type[float]
     minimum: float = 0
     maximum: float = math.inf
     exclusive: bool = False
+    least: float = 0
 
     def __call__(self, word: str) -> float:
         try:
             value = self.kind(word)
-        except ValueError:
-            value = math.nan
+            finite = math.isfinite(value)
+        except (ValueError, OverflowError):
+            value, finite = math.nan, False
         on_bound = self.exclusive and value in (self.minimum, self.maximum)
-        if on_bound or not math.isfinite(value) or not self.minimum <= value <= self.maximum:
+        if on_bound or not finite or 0 < value < self.least or not self.minimum <= value <= self.maximum:
             raise ValueError(f"{word!r} is not {self}")
         return value
 
     def __str__(self) -> str:
         noun = "a whole number" if self.kind is int else "a number"
+        if self.least:
+            return f"0, or {noun} from {self.least:g} to {self.maximum:g}"
         if math.isinf(self.maximum):
             return f"{noun} {'above' if self.exclusive else 'of at least'} {self.minimum:g}"
         if self.exclusive:

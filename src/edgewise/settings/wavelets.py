@@ -17,7 +17,7 @@ def _wavelet(word: str) -> str:
 
 
 def _threshold(word: str) -> float | None:
-    return None if word == "auto" else Number(float, exclusive=True)(word)
+    return None if word == "auto" else Number(float, 1e-12, 1e12)(word)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Wavelets:
     despike_multiplier: float = option(
         3.0,
         "The automatic threshold, in robust standard deviations of a voxel's wavelet coefficients.",
-        Number(float, exclusive=True),
+        Number(float, 0.01, 1e6),
         metavar="SD",
         shapes=Shapes.VOXELS,
     )

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgewise._version import __version__
+from edgewise.errors import OutputError
 from edgewise.io.atomic import atomic_path, write_text
+from edgewise.io.derivatives.ownership import says_ours
 from edgewise.io.derivatives.writers import MISSING, write_table
+from edgewise.io.listing import some
 from edgewise.validation.experiment import Conditions, Finding
 
 _STYLE = (
@@ -21,6 +24,19 @@ _number = "{:.4g}".format
 def as_text(finding: Finding) -> str:
     table = finding.table.to_string(index=False, na_rep=MISSING, float_format=_number)
     return f"\n{finding.title}\n{textwrap.fill(finding.caption, 110)}\n\n{table}\n"
+
+
+def claim_folder(folder: Path) -> None:
+    """Tables and figures are replaced by name, so refuse a folder that holds some from elsewhere."""
+    index = folder / "index.html"
+    if not says_ours(index):
+        if found := sorted(
+            path.name for path in folder.glob("*") if path.suffix in (".html", ".tsv", ".png")
+        ):
+            raise OutputError(
+                f"{folder} holds {some(found, 3)}, which this command did not write. Choose an empty folder."
+            )
+        write_text(index, "<!doctype html><title>edgewise validation</title><p>Not finished.</p>\n")
 
 
 def write_finding(folder: Path, finding: Finding) -> None:

@@ -5,11 +5,13 @@ import re
 import sys
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
-from edgewise.errors import MissingInputError, UsageError
+from edgewise.errors import MissingInputError, NotFetchedError, UsageError
 from edgewise.io.atlases import file_names
 from edgewise.io.atlases.names import templateflow
 from edgewise.io.atlases.names.search import table_of
@@ -33,6 +35,7 @@ _SHORT_NAMES = (
     (re.compile(r"Schaefer(?:2018)?17(?:Networks|n)?(\d+00)(?:Parcels|p)?"), r"Schaefer\1x17"),
     (re.compile(r"DiFuMo(\d+)dimensions"), r"DiFuMo\1"),
 )
+_DOWNLOADS = ContextVar("downloads", default=True)
 _TEMPLATEFLOW_KEYS = {"desc": "desc", "seg": "segmentation", "scale": "scale"}
 
 
@@ -118,10 +121,22 @@ def _lies_in(entry: Entry, space: str, cifti: bool) -> bool:
     return declared is None or same_template(declared, mesh_of(space) if cifti else space)
 
 
+@contextmanager
+def downloads(*, allowed: bool) -> Iterator[None]:
+    """Where they are not allowed, an atlas that would need one raises `NotFetchedError`."""
+    token = _DOWNLOADS.set(allowed)
+    try:
+        yield
+    finally:
+        _DOWNLOADS.reset(token)
+
+
 def fetch(entry: Entry) -> None:
     """Have TemplateFlow download an atlas that its cache lacks, or say how to get it."""
     if not entry.in_templateflow or _cached(entry):
         return
+    if not _DOWNLOADS.get():
+        raise NotFetchedError(f"The atlas {entry.name} would be downloaded to {templateflow.home()}.")
     found = file_names.entities(entry.path)
     template, query = found.get("tpl"), dict[str, object](atlas=entry.family)
     # None also matches the table, whose name may lack the entity.

@@ -12,7 +12,6 @@ import pandas as pd
 from edgewise.errors import BadDataError
 from edgewise.io.atlases import file_names
 from edgewise.io.atlases.lookup import Atlas, load_atlas, names_a_file_each, own_word
-from edgewise.io.atomic import exclusive
 from edgewise.io.derivatives.names import atlas_description, node_table, own_uri
 from edgewise.io.derivatives.writers import write_json, write_table
 from edgewise.io.inputs.layouts import cleaner_of
@@ -113,25 +112,30 @@ def _subjects_own(choice: AtlasChoice, atlas: Atlas, run: Run) -> AtlasChoice:
     return replace(shared, identity=regions[:32] + choice.identity[:32], atlas=atlas, own_file=file.name)
 
 
-def describe_atlas(choice: AtlasChoice, output_dir: Path) -> None:
-    """Write the atlas's description, and the table of its regions in the order of the matrices."""
-    n_regions, description = len(choice.names), dict(choice.description)
+def node_table_of(choice: AtlasChoice) -> pd.DataFrame:
+    """The atlas's regions, in the order of the matrices."""
+    n_regions = len(choice.names)
     centroids = np.full((n_regions, 3), np.nan) if choice.centroids is None else choice.centroids
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
-            "index": description.pop("RegionIds", range(1, n_regions + 1)),
+            "index": choice.description.get("RegionIds", range(1, n_regions + 1)),
             "name": choice.names,
             "network": choice.networks or [None] * n_regions,
             **dict(zip("xyz", np.round(centroids, 2).T, strict=True)),
         }
     )
+
+
+def describe_atlas(choice: AtlasChoice, output_dir: Path) -> None:
+    """Write the atlas's description and its table. Where jobs share the folder, the caller holds its lock."""
+    description = {key: value for key, value in choice.description.items() if key != "RegionIds"}
     description |= {"License": "See the atlas's own terms.", "Checksum": choice.checksum}
+    write_json(output_dir / atlas_description(choice.label), description)
+    # The sidecar goes first, since it shows that the table is ours.
     path = output_dir / node_table(choice.label)
-    with exclusive(output_dir):
-        write_json(output_dir / atlas_description(choice.label), description)
-        write_table(path, table)
-        sidecar = {"Description": "The regions in the order of the matrices, with their centroids in mm."}
-        write_json(path.with_suffix(".json"), sidecar | {"Sources": [], "AtlasChecksum": choice.checksum})
+    sidecar = {"Description": "The regions in the order of the matrices, with their centroids in mm."}
+    write_json(path.with_suffix(".json"), sidecar | {"Sources": [], "AtlasChecksum": choice.checksum})
+    write_table(path, node_table_of(choice))
 
 
 def _digest(value: object) -> str:

@@ -28,7 +28,7 @@ from edgewise.io.listing import some
 from edgewise.planning.group.members import Member, Scans, stem_path
 from edgewise.planning.group.quantities import Quantity, quantities_of
 from edgewise.planning.group.runs import GroupRun
-from edgewise.planning.group.same_settings import differences, require_same
+from edgewise.planning.group.same_settings import differences, require_once, require_same
 from edgewise.settings.recorded import shaping
 from edgewise.settings.shapes import Shapes
 
@@ -211,6 +211,7 @@ class AnalysisFinder:
         if used:
             method = self._method(used, quantity)
             require_same(used, quantity.shapes, method, quantity.atlas)
+            require_once(used, self.paired)
             settings = shaping(used[0].settings, quantity.shapes, method)
             notes += errata_notes(used, quantity.shapes, method)
         dynamic = self._statuses(run for member in members for run in member.dynamic_runs)

@@ -14,6 +14,7 @@ from edgewise.io.listing import some
 from edgewise.planning.group.analyses import Analysis, AnalysisFinder
 from edgewise.planning.group.covariates import Tables, find_tables, rows_are_sessions
 from edgewise.planning.group.runs import GroupRun, select_runs
+from edgewise.planning.group.withdrawn import withdrawn
 from edgewise.settings import Settings
 
 _MUCH_MOTION = 0.5
@@ -48,7 +49,7 @@ def find_study(settings: Settings) -> Study:
     statuses = read_statuses(output_dir)
     runs = select_runs(statuses, output_dir, settings.selection, settings.group)
     known = {status.entities["sub"] for status in statuses}
-    folders = [settings.fmri_dir]
+    folders, dataset = [settings.fmri_dir], None
     # The inputs need not be at hand any more.
     with suppress(EdgewiseError):
         dataset = find_dataset(settings.fmri_dir, validate=False)
@@ -75,7 +76,8 @@ def find_study(settings: Settings) -> Study:
         rows_are_sessions(settings.group, tables, runs),
     )
     absent = sorted(set(subjects) - {run.subject for run in runs})
-    return Study(statuses, runs, absent, tables, list(finder.analyses()), notes + _cautions(runs, settings))
+    notes += [*withdrawn(runs, dataset, tables.participants), *_cautions(runs, settings)]
+    return Study(statuses, runs, absent, tables, list(finder.analyses()), notes)
 
 
 def _cautions(runs: list[GroupRun], settings: Settings) -> list[str]:

@@ -34,7 +34,7 @@ def current_results(output_dir: Path, statuses: Sequence[RunStatus]) -> Current:
         return Current(warnings=[problem("the group's results", error)])
     results, warnings = [], []
     for result in index["Results"]:
-        if reason := why_outdated(result, statuses):
+        if reason := why_outdated(result, statuses, output_dir):
             warnings.append(Text(f"{result['Prefix']} is outdated and not shown: {reason}. {_REMEDY}", "bad"))
         else:
             results.append(result)
