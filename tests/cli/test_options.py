@@ -78,6 +78,10 @@ PARTICIPANT = {
     "seed_radius": ("2", SEED),
     "smoothing": ("4", SEED),
     "write_bold": ("denoised", ""),
+    "local_measures": ("alff", ""),
+    "alff_band": ("0.02 0.05", "--local-measures alff"),
+    "task_regression": ("canonical", "--datasets {raw}"),
+    "conditions": ("face", "--datasets {raw}"),
     "task_glm": ("", "--datasets {raw}"),
     "task_contrasts": ("face-house", TASK),
     "task_column": ("side", TASK),
@@ -98,7 +102,7 @@ PARTICIPANT = {
     "write_graph": ("", ""),
 }
 # These act on the way to the results, or at the group level, and are tested there.
-RUNNING = {*options_of(Running), "open_above_nyquist", "file_format", "skip_bids_validation"}
+RUNNING = {*options_of(Running), "open_above_nyquist", "reho_mesh", "file_format", "skip_bids_validation"}
 GROUP = {*options_of(Group)}
 
 

@@ -40,7 +40,7 @@ def _foretell(job: Job) -> Outcome:
             raise job.error
         for image in () if job.denoised_by else filter(None, (run.bold, run.mask)):
             check_whole(image)
-        plan = plan_run(run, settings.denoising, settings.wavelets)
+        plan = plan_run(run, settings.denoising, settings.wavelets, task=settings.task_glm)
     except TooLittleDataError as error:
         print(f"{job.source}: would be skipped. {error}")
         return "skipped"
@@ -75,7 +75,8 @@ def _outlook(job: Job, plan: Plan) -> Iterator[str]:
 def _from_tables(job: Job) -> list[str]:
     """Tells which images are worth fetching."""
     try:
-        budget = budget_without_image(job.runs[0], job.settings.denoising, job.settings.wavelets)
+        settings = job.settings
+        budget = budget_without_image(job.runs[0], settings.denoising, settings.wavelets, settings.task_glm)
     except TooLittleDataError as error:
         return [f"By its confounds it would then be skipped. {error}"]
     except EdgewiseError:

@@ -43,7 +43,7 @@ def participant_level(settings: Settings) -> int:
     )
     for note in found.notes:
         log.info("%s", note)
-    for warning in _warnings(settings):
+    for warning in (*_warnings(settings), *_warnings_of(jobs)):
         log.warning("%s", warning)
     if settings.running.dry_run:
         return dry_run(jobs)
@@ -85,7 +85,7 @@ def _plugin(running: Running) -> str:
 
 def _run_all(jobs: Sequence[Job], pool: Pool, work_dir: Path, n_threads: int) -> list[Outcome]:
     outcomes: list[Outcome] = []
-    told: set[str] = set()
+    told = set(_warnings_of(jobs))
 
     def stop() -> bool:
         wanted = jobs[0].settings.running.stop_on_first_crash
@@ -137,9 +137,15 @@ def _work_dir(running: Running) -> Iterator[Path]:
             yield Path(folder)
 
 
+def _warnings_of(jobs: Sequence[Job]) -> list[str]:
+    return list(dict.fromkeys(warning for job in jobs for warning in job.runs[0].warnings))
+
+
 def _warnings(settings: Settings) -> Iterator[str]:
     if settings.multiplicity.warning:
         yield settings.multiplicity.warning
     maps = settings.maps
-    if maps.smoothing and not (maps.seeds or settings.task_glm.enabled):
-        yield "--smoothing acts only on the maps of --seeds and --task-glm, and neither was asked for."
+    if maps.smoothing and not (
+        maps.seeds or settings.task_glm.enabled or settings.local_measures.local_measures
+    ):
+        yield "--smoothing acts only on the maps of --seeds, --task-glm and --local-measures. None is wanted."

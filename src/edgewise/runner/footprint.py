@@ -6,7 +6,13 @@ from edgewise.errors import EdgewiseError
 from edgewise.io.images.bold import read_header
 from edgewise.io.images.nifti import open_nifti
 from edgewise.planning.run.job import Job
-from edgewise.planning.run.memory import LIBRARIES_MB, VOXEL_COPIES, VOXEL_COPIES_FOR_MAPS, matrices_mb
+from edgewise.planning.run.memory import (
+    LIBRARIES_MB,
+    RANK_COPIES,
+    VOXEL_COPIES,
+    VOXEL_COPIES_FOR_MAPS,
+    matrices_mb,
+)
 
 
 def megabytes(job: Job) -> float:
@@ -23,5 +29,7 @@ def megabytes(job: Job) -> float:
                 maps = job.settings.maps
                 mapped = maps.seeds or maps.write_bold or job.settings.task_glm.enabled
                 copies = VOXEL_COPIES_FOR_MAPS if mapped else VOXEL_COPIES
+                if "reho" in job.settings.local_measures.local_measures:
+                    copies = max(copies, VOXEL_COPIES + RANK_COPIES)
                 size += 4 * copies * header.n_frames * header.n_elements * share
     return LIBRARIES_MB + matrices_mb(n_frames, n_regions) + size / 2**20

@@ -11,6 +11,7 @@ from edgewise.settings.graphs import Graphs
 from edgewise.settings.group import Group
 from edgewise.settings.inference import Methods
 from edgewise.settings.joining import Joining
+from edgewise.settings.local_measures import LocalMeasures
 from edgewise.settings.maps import Maps
 from edgewise.settings.multiplicity import Multiplicity
 from edgewise.settings.regions import Regions
@@ -21,7 +22,7 @@ from edgewise.settings.wavelets import Wavelets
 
 LEVELS = ("participant", "group")
 # These act on voxels or on series that are not yet clean, so XCP-D's derivatives leave them nothing to do.
-VOXEL_SECTIONS = ("denoising", "wavelets", "maps", "task_glm")
+VOXEL_SECTIONS = ("denoising", "wavelets", "maps", "local_measures", "task_glm")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Settings:
     durations: Durations = field(default_factory=Durations)
     graphs: Graphs = field(default_factory=Graphs)
     maps: Maps = field(default_factory=Maps)
+    local_measures: LocalMeasures = field(default_factory=LocalMeasures)
     task_glm: TaskGlm = field(default_factory=TaskGlm)
     dynamics: Dynamics = field(default_factory=Dynamics)
     group: Group = field(default_factory=Group)

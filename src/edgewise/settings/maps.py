@@ -30,7 +30,7 @@ class Maps:
         "FWHM of the Gaussian that smooths voxels for maps; 0 is off. Region means are never smoothed.",
         Number(float, 0, 100),
         metavar="MM",
-        shapes=Shapes.SEED_MAPS | Shapes.TASK_MAPS,
+        shapes=Shapes.SEED_MAPS | Shapes.TASK_MAPS | Shapes.LOCAL_MEASURES,
     )
     write_bold: tuple[str, ...] = option(
         (),

@@ -28,6 +28,8 @@ def shaping(recorded: Mapping[str, Any], read: Shapes, method: str | None = None
 
     What this version does not know, such as an option of a later one, may shape anything.
     """
+    if read & Shapes.SERIES and recorded.get("task_regression", "none") != "none":
+        read |= Shapes.REGRESSED
     return {
         name: value
         for name, value in sorted(recorded.items())

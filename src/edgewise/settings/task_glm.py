@@ -1,15 +1,35 @@
-"""How task responses are tested."""
+"""How task responses are removed from connectomes, and how they are tested."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from edgewise.settings.option import Number, option
 from edgewise.settings.shapes import Shapes
 
+_TIMING = Shapes.TASK_MAPS | Shapes.CONDITIONS | Shapes.REGRESSED
+_IN_CONNECTOMES = ("task_regression", "conditions", "task_column", "task_hrf", "slice_time_ref")
+
 
 @dataclass(frozen=True)
 class TaskGlm:
-    """Task regression"""
+    """Tasks"""
 
+    task_regression: str = option(
+        "none",
+        "Remove the mean responses to the events before correlating, or regions that merely answer the same "
+        "task seem connected. fir assumes no shape of response. canonical assumes --task-hrf's: it costs "
+        "fewer degrees of freedom, and leaves more false edges. --datasets names the raw dataset.",
+        choices=("none", "fir", "canonical"),
+        shapes=Shapes.SERIES,
+    )
+    conditions: tuple[str, ...] = option(
+        (),
+        "Also write a connectome for each of these conditions of the events, and test the difference "
+        "between each two. baseline is the time outside all events.",
+        many=True,
+        metavar="NAME",
+        shapes=Shapes.FILES,
+    )
     task_glm: bool = option(
         False,
         "Test each voxel's response to the events of the raw dataset, which --datasets names.",
@@ -29,13 +49,13 @@ class TaskGlm:
         None,
         "The column of the events that names their conditions; trial_type if unset.",
         metavar="COLUMN",
-        shapes=Shapes.TASK_MAPS,
+        shapes=_TIMING,
     )
     task_hrf: str = option(
         "spm",
         "The haemodynamic response. A derivative is fitted but not tested.",
         choices=("spm", "spm+derivative", "glover", "glover+derivative"),
-        shapes=Shapes.TASK_MAPS,
+        shapes=_TIMING,
     )
     task_high_pass: float = option(
         1 / 128,
@@ -50,7 +70,7 @@ class TaskGlm:
         "halfway through the acquisition: 0.5 unless the sidecar has a DelayTime.",
         Number(float, 0, 1),
         metavar="SHARE",
-        shapes=Shapes.TASK_MAPS,
+        shapes=_TIMING,
     )
     task_noise: str = option(
         "oscillator",
@@ -68,5 +88,11 @@ class TaskGlm:
 
     @property
     def enabled(self) -> bool:
-        """Whether the regression is asked for."""
+        """Whether each voxel's response is to be tested."""
         return self.task_glm or bool(self.task_contrasts)
+
+    @property
+    def in_connectomes(self) -> dict[str, Any]:
+        """The options by which the events shape connectomes; none if they do not."""
+        used = self.task_regression != "none" or self.conditions
+        return {name: getattr(self, name) for name in _IN_CONNECTOMES} if used else {}

@@ -13,6 +13,7 @@ from edgewise.io.derivatives.stage import Provenance
 from edgewise.io.images.read_ahead import Reading
 from edgewise.io.inputs.run import Run
 from edgewise.settings import Settings
+from edgewise.settings.task_glm import TaskGlm
 from edgewise.workflows.wiring import Output, add_step
 
 
@@ -33,6 +34,7 @@ def add_plan(
         run=run,
         denoising=settings.denoising,
         wavelets=settings.wavelets,
+        task=TaskGlm(**settings.task_glm.in_connectomes),
         tables=tables,
         joined=not tables,
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from nipype import Node, Workflow
 
+from edgewise.interfaces.run.maps.local_measures import LocalMaps, LocalMeans
 from edgewise.interfaces.run.maps.seed_maps import SeedMaps
 from edgewise.interfaces.run.maps.series_images import SeriesImages
 from edgewise.interfaces.run.maps.task_glm import TaskMaps
@@ -65,6 +66,8 @@ def init_run_wf(job: Job, folder: Path, n_threads: int = 1, reading: Reading | N
             )
     _add_quality(workflow, job, plans=[plan], series=cleaned[0], voxels=voxels)
     _add_maps(workflow, job, {"plan": plan, "voxels": voxels}, folder, n_threads)
+    if settings.local_measures.local_measures:
+        _add_local_measures(workflow, job, plan, voxels, cleaned)
     return workflow
 
 
@@ -120,7 +123,7 @@ def init_joined_wf(job: Job, n_threads: int = 1) -> Workflow:
 
 
 def _provenance(job: Job) -> Provenance:
-    own = (job.settings.denoising, job.settings.wavelets)
+    own = (job.settings.denoising, job.settings.wavelets, job.settings.task_glm.in_connectomes)
     sources = tuple(uri for run in job.runs for uri in source_uris(run))
     return Provenance(job.source, sources, ({"denoised_by": job.denoised_by},) if job.denoised_by else own)
 
@@ -140,6 +143,26 @@ def _add_region_results(
 def _add_quality(workflow: Workflow, job: Job, **inputs: Any) -> None:
     outlook = Outlook.of(job.settings, job.atlases[0], job.denoised_by)
     add_quality(workflow, node_prefix(job.atlases[0]), _provenance(job), outlook, **inputs)
+
+
+def _add_local_measures(workflow: Workflow, job: Job, plan: Node, voxels: Node, cleaned: list[Node]) -> None:
+    settings, local = job.settings, job.settings.local_measures
+    provenance = _provenance(job).shaped_by(local)
+    maps = add_step(
+        workflow,
+        "local_maps",
+        LocalMaps,
+        provenance.shaped_by({"smoothing": settings.maps.smoothing}),
+        plan=plan,
+        voxels=voxels,
+        measures=list(local.local_measures),
+        band=local.band(settings.denoising),
+        mesh=local.reho_mesh and str(local.reho_mesh.absolute()),
+        smoothing=settings.maps.smoothing,
+    )
+    for series, atlas in zip(cleaned, job.atlases, strict=True):
+        own = atlas_provenance(provenance, atlas, settings)
+        add_step(workflow, f"{node_prefix(atlas)}_local_means", LocalMeans, own, maps=maps, series=series)
 
 
 def _add_maps(workflow: Workflow, job: Job, data: dict[str, Any], folder: Path, n_threads: int) -> None:

@@ -26,6 +26,7 @@ NOT_WORDED = {
         "mode",
     ),
     *("dynamic", "dynamic_pairs", "dynamic_format", "window_df_maps", "write_bold"),
+    *("conditions", "local_measures", "alff_band", "reho_mesh"),
 }
 CHANGES = [
     ({"fd_thresh": 0.25}, "above 0.25 mm"),
@@ -89,6 +90,7 @@ CHANGES = [
     ({"smoothing": 6}, "6 mm FWHM"),
     ({"task_hrf": "glover+derivative"}, "Glover (1999) and its derivative"),
     ({"task_high_pass": 0.01, "task_contrasts": ["a - b"]}, "drift terms below 0.01 Hz"),
+    ({"task_regression": "fir"}, "finite impulse response"),
     ({"task_noise": "ar1"}, "with white noise added"),
     ({"task_inference": "exact"}, "taken as true"),
     ({"slice_time_ref": 0.25}, "25% of the way"),

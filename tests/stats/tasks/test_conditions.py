@@ -30,7 +30,19 @@ def test_connectomes_are_numpys_weighted_correlations():
     r = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     np.testing.assert_allclose(test.a.r, r)
     np.testing.assert_allclose(test.b.r, np.corrcoef(x[ON].T))
-    np.testing.assert_allclose(upper(test.effect), np.arctanh(upper(r)) - np.arctanh(upper(test.b.r)))
+    difference = np.arctanh(upper(r)) - np.arctanh(upper(test.b.r))
+    np.testing.assert_allclose(upper(test.effect), difference, atol=1e-3)
+
+
+def test_a_short_condition_does_not_seem_more_connected():
+    rng, short = np.random.default_rng(0), np.arange(100) < 8
+    effects = []
+    for _ in range(60):
+        x = rng.standard_normal((100, 160))
+        test = condition_test(np.hstack([x[:, :80], 0.8 * x[:, :80] + 0.6 * x[:, 80:]]), short, ~short)
+        effects.append([np.diagonal(m, 80) for m in (test.effect, test.a.fisher_z - test.b.fisher_z)])
+    corrected, raw = np.mean(effects, axis=(0, 2))
+    assert abs(corrected) < 0.015 < 0.04 < raw
 
 
 def test_white_noise_has_the_textbooks_variance():

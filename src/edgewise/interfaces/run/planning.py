@@ -10,6 +10,7 @@ from edgewise.io.derivatives.stage import Stage
 from edgewise.io.inputs.run import Run
 from edgewise.planning.run.plan import Plan, plan_run
 from edgewise.settings.denoising import Denoising
+from edgewise.settings.task_glm import TaskGlm
 from edgewise.settings.wavelets import Wavelets
 from edgewise.stats.denoising.denoiser import MIN_DOF
 from edgewise.stats.denoising.joining import MIN_PART_DOF
@@ -19,6 +20,7 @@ class PlanningInputs(StepInputs):
     run = traits.Instance(Run, mandatory=True)
     denoising = traits.Instance(Denoising, mandatory=True)
     wavelets = traits.Instance(Wavelets, mandatory=True)
+    task = traits.Instance(TaskGlm, (), usedefault=True)
     tables = traits.Bool(True, usedefault=True, desc="stage the design and the outliers")
     joined = traits.Bool(False, usedefault=True, desc="the floor of degrees of freedom is that of the join")
 
@@ -36,7 +38,7 @@ class Planning(Step):
 
     def compute(self, stage: Stage) -> Plan:
         least = MIN_PART_DOF if self.inputs.joined else MIN_DOF
-        plan = plan_run(self.inputs.run, self.inputs.denoising, self.inputs.wavelets, least)
+        plan = plan_run(self.inputs.run, self.inputs.denoising, self.inputs.wavelets, least, self.inputs.task)
         confounds, kept = plan.confounds, plan.denoiser.timeline.kept
         self._results.update(kept=kept.tolist(), dummy_scans=int(confounds.dummy_scans))
         if not self.inputs.tables:
@@ -44,7 +46,7 @@ class Planning(Step):
         stage.note(*plan.notes)
         if confounds.names:
             design = pd.DataFrame(confounds.values, columns=list(confounds.names))
-            stage.table(DESIGN, design, "The nuisance regressors before filtering, one row an input frame.")
+            stage.table(DESIGN, design, "The regressors before filtering, one row an input frame.")
         if parts := confounds.components:
             courses = pd.DataFrame(
                 np.hstack([parts.noise, parts.signal]), columns=list(confounds.component_names)

@@ -67,6 +67,7 @@ class Run:
     events : its events, which planning looks for only where the settings need them.
     atlases : where a scan is read in several spaces or formats, the words of --atlases that this one serves.
     nuisance : the further files that its regressors come from, once planning has found them.
+    warnings : what planning has found that casts doubt on its results.
     """
 
     root: Path
@@ -84,6 +85,7 @@ class Run:
     layout: str = "fmriprep"
     events: Path | None = None
     nuisance: Sources | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def source(self) -> str:

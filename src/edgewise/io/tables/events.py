@@ -16,6 +16,9 @@ from edgewise.io.tables.reader import check_codes, find_column, numbers, read_ta
 from edgewise.io.text import plain_text
 from edgewise.stats.arrays import Floats
 
+# The events files of each folder that has been listed.
+Listings = dict[Path, list[BidsFile]]
+
 
 @dataclass(frozen=True, eq=False)
 class Events:
@@ -31,19 +34,28 @@ class Events:
     notes: tuple[str, ...] = ()
 
 
-def find_events(run: Run, datasets: Sequence[str]) -> Path | None:
+def find_events(run: Run, datasets: Sequence[str], listings: Listings | None = None) -> Path | None:
     """The events file that applies to a run by the inheritance principle, or None for a run without a task.
 
     After `datasets` (PATH or NAME=PATH) come the derivatives, the raw dataset inside them and the one around
     them. A run has no task if it is named as rest, or if its subject has events for other runs only.
+    Runs that share `listings` list the top of a large dataset only once.
     """
+    known = {} if listings is None else listings
+
+    def listed(folder: Path) -> list[BidsFile]:
+        if folder not in known:
+            names = (name for name in list_names(folder) if f"_{name}".endswith("_events.tsv"))
+            known[folder] = [BidsFile(folder, name) for name in names]
+        return known[folder]
+
     named = [dataset_folder(dataset) for dataset in datasets]
     around = [folder.parent for folder in (run.root, run.root.parent) if folder.name == "derivatives"]
     roots = [*named, run.root, run.root / "sourcedata" / "raw", run.root / "sourcedata", *around]
     labels = BidsFile(run.bold.parent, f"{run.source}_bold").labels
     for root in roots:
         for folder in _levels(root, run):
-            fitting = [file for file in _listed(folder) if file.labels.items() <= labels.items()]
+            fitting = [file for file in listed(folder) if file.labels.items() <= labels.items()]
             closest = [file for file in fitting if len(file.labels) == max(len(f.labels) for f in fitting)]
             if len(closest) > 1:
                 names = ", ".join(file.name for file in closest)
@@ -51,12 +63,16 @@ def find_events(run: Run, datasets: Sequence[str]) -> Path | None:
             if closest:
                 return closest[0].path
     folders = (f for root in roots for f in (*_levels(root, run), *func_folders(root, labels["sub"])))
-    if labels.get("task", "").lower().startswith("rest") or any(map(_listed, folders)):
+    if named_as_rest(run) or any(map(listed, folders)):
         return None
     raise MissingInputError(
-        f"--task-glm found no events for sub-{labels['sub']} in {', '.join(map(str, [*named, run.root]))}. "
+        f"Found no events for sub-{labels['sub']} in {', '.join(map(str, [*named, run.root]))}. "
         "Name the raw BIDS dataset that holds the *_events.tsv files with --datasets."
     )
+
+
+def named_as_rest(run: Run) -> bool:
+    return (run.entity("task") or "").lower().startswith("rest")
 
 
 def _levels(root: Path, run: Run) -> Iterator[Path]:
@@ -65,8 +81,9 @@ def _levels(root: Path, run: Run) -> Iterator[Path]:
     return (root.joinpath(*parts[:depth]) for depth in range(len(parts), -1, -1))
 
 
-def _listed(folder: Path) -> list[BidsFile]:
-    return [BidsFile(folder, name) for name in list_names(folder) if f"_{name}".endswith("_events.tsv")]
+def condition_name(typed: str) -> str:
+    """The one spelling by which a condition is known."""
+    return plain_text(typed).lower().rstrip(".")
 
 
 def read_events(path: Path, column: str | None = None) -> Events:
@@ -94,7 +111,7 @@ def read_events(path: Path, column: str | None = None) -> Events:
     notes += check_codes(complete, duration, durations, codes_only=True)
     notes += check_codes(complete, modulation, amplitudes) if modulation else []
     typed = complete[column] if column else pd.Series("task", index=complete.index, dtype="string")
-    names = np.array([plain_text(name).lower().rstrip(".") for name in typed])
+    names = np.array([condition_name(name) for name in typed])
     if len(set(names)) < len(set(typed)):
         notes.append(
             f"Conditions of {path.name} that differ only in letter case, spacing or a full stop are one."

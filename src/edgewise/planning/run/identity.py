@@ -29,6 +29,8 @@ def _files(run: Run, seeds: Sequence[Seed], settings: Settings) -> Iterator[Path
         yield columns
     if settings.dynamics.dynamic_pairs:
         yield settings.dynamics.dynamic_pairs
+    if settings.local_measures.reho_mesh:
+        yield settings.local_measures.reho_mesh
     yield from (path for seed in seeds for path in seed.sources)
     if run.events:
         yield run.events

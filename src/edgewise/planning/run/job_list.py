@@ -9,6 +9,7 @@ from edgewise.io.atlases.choice import check_subject, choose_atlas
 from edgewise.io.atlases.distinct_labels import distinctly_labelled
 from edgewise.io.atlases.lookup import is_personal, names_a_file_each, need_of, own_word
 from edgewise.io.atlases.seeds import Seed, seeds_of
+from edgewise.io.images.neighbours import read_triangles
 from edgewise.io.inputs.dataset import find_dataset
 from edgewise.io.inputs.discovery import Discovery, find_runs
 from edgewise.io.inputs.layout import Cleaner
@@ -16,10 +17,11 @@ from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Run
 from edgewise.io.listing import some
 from edgewise.io.nuisance.sources import check_sources, find_sources
-from edgewise.io.tables.events import find_events
+from edgewise.io.tables.events import Listings, find_events
 from edgewise.io.tables.pairs import check_pairs
 from edgewise.planning.run.job import Job
 from edgewise.planning.run.joins import with_siblings_marked
+from edgewise.planning.run.task import check_conditions, untreated_task
 from edgewise.settings import SECTIONS, VOXEL_SECTIONS, Settings
 from edgewise.settings.option import flag, options_of
 
@@ -37,6 +39,9 @@ def discover(settings: Settings) -> Discovery:
     if cleaner := find_dataset(settings.fmri_dir, validate=False).layout.cleaner:
         _refuse_voxel_options(settings, cleaner)
         return find_runs(settings.fmri_dir, selection)
+    settings.local_measures.band(settings.denoising)
+    if mesh := settings.local_measures.reho_mesh:
+        read_triangles(mesh)
     needs = [need_of(spec, regions.datasets) for spec in specs]
     found = find_runs(settings.fmri_dir, selection, needs=needs)
     shared = (run for run in found.runs if not all(map(is_personal, run.atlases or specs)))
@@ -54,6 +59,7 @@ def run_jobs(runs: Sequence[Run], settings: Settings) -> list[Job]:
         else distinctly_labelled(settings.regions.atlases)
     )
     kinds: dict[object, Job] = {}
+    listings: Listings = {}
     jobs = []
     for run in runs:
         if run.problem:
@@ -65,12 +71,13 @@ def run_jobs(runs: Sequence[Run], settings: Settings) -> list[Job]:
         # Cleaned series bring their regions with them, so one run's fault says nothing of the next.
         if kind not in kinds or (cleaner and kinds[kind].error):
             kinds[kind] = _job(run, run.atlases or specs or held, settings)
-        jobs.append(_with_own_files(kinds[kind], run))
+        jobs.append(_with_own_files(kinds[kind], run, listings))
     errors = [job.error for job in kinds.values() if job.error]
     if errors and len(errors) == len(kinds) and not cleaner:
         raise errors[0]
     if sound := [job for job in kinds.values() if not job.error]:
         _refuse_unused(sound, settings)
+    check_conditions((job.runs[0] for job in jobs if not job.error), settings.task_glm)
     return with_siblings_marked(jobs) if settings.joining.combine_runs else jobs
 
 
@@ -85,15 +92,16 @@ def _own_files(run: Run, specs: Sequence[str], settings: Settings) -> object:
     return (run.entity("sub"), run.entity("ses"), *words) if words else ()
 
 
-def _with_own_files(job: Job, run: Run) -> Job:
+def _with_own_files(job: Job, run: Run, listings: Listings) -> Job:
     """The job of a kind for one of its runs, with those files that only some settings need."""
     settings = job.settings
     try:
         if run.confounds and not job.denoised_by:
             sources = find_sources(run.confounds, settings.denoising, settings.regions.datasets, run.mask)
             run = replace(run, nuisance=sources)
-        if settings.task_glm.enabled:
-            run = replace(run, events=find_events(run, settings.regions.datasets))
+        if settings.task_glm.enabled or settings.task_glm.in_connectomes:
+            run = replace(run, events=find_events(run, settings.regions.datasets, listings))
+        run = replace(run, warnings=untreated_task(run, settings, listings, bool(job.denoised_by)))
     except EdgewiseError as error:
         return replace(job, runs=(run,), error=job.error or error)
     return replace(job, runs=(run,))

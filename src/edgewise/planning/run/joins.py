@@ -29,7 +29,10 @@ def join_jobs(jobs: Sequence[Job], done: Collection[str], skipped: Collection[st
 
 def operator_of(job: Job) -> Denoiser:
     """The operator of a run that is to be joined, which may leave too few degrees of freedom by itself."""
-    return plan_run(job.runs[0], job.settings.denoising, job.settings.wavelets, MIN_PART_DOF).denoiser
+    settings = job.settings
+    return plan_run(
+        job.runs[0], settings.denoising, settings.wavelets, MIN_PART_DOF, settings.task_glm
+    ).denoiser
 
 
 def _sets(jobs: Sequence[Job]) -> list[list[Job]]:

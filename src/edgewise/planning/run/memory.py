@@ -3,6 +3,7 @@
 LIBRARIES_MB = 450
 # How often a run's usable voxels are held at the peak: without maps or images, and with them.
 VOXEL_COPIES, VOXEL_COPIES_FOR_MAPS = 1.3, 3
+RANK_COPIES = 0.5  # ReHo also holds their ranks
 _FRAME_MATRICES, _REGION_MATRICES = 12, 25  # float64 squares alive at the peak
 
 

@@ -1,7 +1,7 @@
 """How a run will be cleaned, worked out from its tables and header alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edgewise.errors import BadDataError, TooLittleDataError
 from edgewise.io.images.bold import read_header, repetition_time
@@ -9,18 +9,23 @@ from edgewise.io.inputs.layout import Cleaning
 from edgewise.io.inputs.layouts import cleaner_of
 from edgewise.io.inputs.run import Confounds, Run
 from edgewise.io.nuisance.reader import read_confounds
+from edgewise.planning.run.task import Task, plan_task
 from edgewise.settings.denoising import Denoising
+from edgewise.settings.task_glm import TaskGlm
 from edgewise.settings.wavelets import Wavelets
 from edgewise.stats.denoising.denoiser import MIN_DOF, Budget, Denoiser, build_denoiser, require_dof
 from edgewise.stats.denoising.filters import Filter, butterworth
 from edgewise.stats.wavelets.band import wavelet_band
+
+_NO_TASK = TaskGlm()
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A run's repetition time, its confounds and the operator that cleans it.
 
-    `cleaning` is what the layout read of a run that another program has cleaned.
+    `cleaning` is what the layout read of a run that another program has cleaned. The regressors of `task` are
+    the last of `confounds`.
     """
 
     tr: float
@@ -28,18 +33,21 @@ class Plan:
     denoiser: Denoiser
     notes: tuple[str, ...] = ()
     cleaning: Cleaning | None = None
+    task: Task = field(default_factory=Task)
 
 
-def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets, min_dof: float = MIN_DOF) -> Plan:
+def plan_run(
+    run: Run, denoising: Denoising, wavelets: Wavelets, min_dof: float = MIN_DOF, task: TaskGlm = _NO_TASK
+) -> Plan:
     """Raises TooLittleDataError for a run to skip, and another EdgewiseError for one that must fail."""
     if run.problem:
         raise BadDataError(run.problem)
     if cleaner := cleaner_of(run):
         done = cleaner.read_cleaning(run)
-        plan = Plan(done.tr, done.confounds, done.denoiser, done.confounds.notes, done)
+        plan = Plan(done.tr, done.confounds, done.denoiser, (*run.warnings, *done.confounds.notes), done)
     else:
-        plan = _own_plan(run, denoising, wavelets)
-    require_dof(plan.denoiser.budget, min_dof)
+        plan = _own_plan(run, denoising, wavelets, task)
+    _require_dof(plan.denoiser.budget, min_dof, plan.task, task)
     n_kept = plan.denoiser.timeline.n_kept
     if n_kept * plan.tr < denoising.min_time:
         raise TooLittleDataError(
@@ -49,15 +57,30 @@ def plan_run(run: Run, denoising: Denoising, wavelets: Wavelets, min_dof: float 
     return plan
 
 
-def budget_without_image(run: Run, denoising: Denoising, wavelets: Wavelets) -> Budget | None:
+def budget_without_image(
+    run: Run, denoising: Denoising, wavelets: Wavelets, task: TaskGlm = _NO_TASK
+) -> Budget | None:
     """What the confounds and the sidecar's TR promise for a run whose image cannot be read."""
     if cleaner_of(run) or not (run.confounds and run.sidecar_tr):
         return None
     confounds = read_confounds(run.confounds, denoising, run.sidecar_tr, run.nuisance)
-    return require_dof(_denoiser(confounds, run.sidecar_tr, denoising, wavelets).budget)
+    plan = _plan_of(run, confounds, run.sidecar_tr, denoising, wavelets, task)
+    return _require_dof(plan.denoiser.budget, MIN_DOF, plan.task, task)
 
 
-def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
+def _require_dof(budget: Budget, least: float, task: Task, settings: TaskGlm) -> Budget:
+    try:
+        return require_dof(budget, least)
+    except TooLittleDataError as error:
+        if not task.regressors or settings.task_regression != "fir":
+            raise
+        raise TooLittleDataError(
+            f"{error} The task has {len(task.regressors)} of the regressors: --task-regression canonical "
+            "needs fewer, and leaves more false edges."
+        ) from None
+
+
+def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets, task: TaskGlm) -> Plan:
     n_frames = read_header(run.bold).n_frames
     tr, notes = repetition_time(run)
     assert run.confounds, "a run without confounds has a problem"
@@ -67,17 +90,28 @@ def _own_plan(run: Run, denoising: Denoising, wavelets: Wavelets) -> Plan:
             f"{run.confounds} has {len(confounds.values)} rows, but {run.bold.name} has {n_frames} frames. "
             "Check that both are whole and come from the same fMRIPrep run."
         )
+    return _plan_of(run, confounds, tr, denoising, wavelets, task, notes)
+
+
+def _plan_of(
+    run: Run,
+    confounds: Confounds,
+    tr: float,
+    denoising: Denoising,
+    wavelets: Wavelets,
+    settings: TaskGlm,
+    notes: tuple[str, ...] = (),
+) -> Plan:
     filtered = not (denoising.disable_bandpass_filter or wavelets.wavelet_scales)
     if filtered and denoising.low_pass(tr) != denoising.upper_bpf:
         notes = (
             *notes,
             f"There is no low-pass: at TR {tr:g} s, no frequency is above {denoising.upper_bpf:g} Hz.",
         )
-    return Plan(tr, confounds, _denoiser(confounds, tr, denoising, wavelets), (*notes, *confounds.notes))
-
-
-def _denoiser(confounds: Confounds, tr: float, denoising: Denoising, wavelets: Wavelets) -> Denoiser:
-    return denoiser_of(confounds, _band(tr, denoising, wavelets))
+    task = plan_task(run, len(confounds.values), tr, denoising.low_pass(tr) if filtered else None, settings)
+    confounds = task.added_to(confounds)
+    denoiser = denoiser_of(confounds, _band(tr, denoising, wavelets))
+    return Plan(tr, confounds, denoiser, (*run.warnings, *notes, *confounds.notes, *task.notes), task=task)
 
 
 def denoiser_of(confounds: Confounds, band: Filter | None) -> Denoiser:

@@ -6,6 +6,7 @@ from edgewise.io.derivatives.names import ANY, boldmap, statmap
 from edgewise.reports.methods.inference import corrections
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
+from edgewise.reports.methods.tasks import canonical_response
 from edgewise.reports.wording import listed
 
 _NOISE = {"oscillator": "a damped-oscillator model", "ar1": "an AR(1) model, with white noise added,"}
@@ -30,18 +31,13 @@ def task(recipe: Recipe, cite: Citations) -> Iterator[str]:
     labels = recipe.labels(statmap("thresholded", contrast=ANY))
     if not labels:
         return
-    hrf, _, derivative = recipe["task_hrf"].partition("+")
-    response = (
-        "SPM's canonical haemodynamic response"
-        if hrf == "spm"
-        else f"the response of {cite.by('glover1999')}"
-    )
+    response, derivative = canonical_response(recipe, cite), "+" in recipe["task_hrf"]
     drifts = f"cosine drift terms below {recipe['task_high_pass']:.3g} Hz, " * bool(recipe["task_high_pass"])
     confounds = "the nuisance regressors, " * (recipe["nuisance_regressors"].lower() != "none")
     yield (
         "Task responses were estimated in each voxel by ordinary least squares on the kept frames, without "
         f"the connectomes' filter. The design held {confounds}{drifts}a constant, and the conditions "
-        f"convolved with {response}{' and its derivative, which was not tested' * bool(derivative)}."
+        f"convolved with {response}{' and its derivative, which was not tested' * derivative}."
     )
     if recipe["slice_time_ref"] is not None:
         yield f"A frame stood for the moment {recipe['slice_time_ref']:.0%} of the way through it."

@@ -8,7 +8,7 @@ from edgewise.io.derivatives.names import CITATION
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Block, Chapter, Section, Text, guarded
-from edgewise.reports.methods import cleaning, dynamics, group, inference, maps
+from edgewise.reports.methods import cleaning, dynamics, group, inference, local_measures, maps, tasks
 from edgewise.reports.methods.recipe import recipes
 from edgewise.reports.methods.references import Citations, Reference
 from edgewise.reports.wording import counted, listed
@@ -17,12 +17,14 @@ PERMISSION = (
     "This text follows the settings that made these results. Copy it into a paper, and edit it freely."
 )
 _PARAGRAPHS = (
-    (cleaning.software, cleaning.cleaning, cleaning.regions),
+    (cleaning.software, cleaning.cleaning, tasks.regression, cleaning.regions),
     (inference.edges,),
+    (tasks.conditions,),
     (inference.graphs,),
     (dynamics.dynamics,),
     (maps.seeds,),
     (maps.task,),
+    (local_measures.local_measures,),
 )
 
 

@@ -11,8 +11,10 @@ from edgewise.reports.map_files import read_outline
 from edgewise.reports.methods.text import methods_chapter
 from edgewise.reports.outputs import Outputs, connectomes_in
 from edgewise.reports.page import write_page
+from edgewise.reports.subject.conditions import conditions
 from edgewise.reports.subject.dynamics import dynamics
 from edgewise.reports.subject.edges import connectome
+from edgewise.reports.subject.local_measures import local_maps
 from edgewise.reports.subject.maps import seed_maps, task_maps
 from edgewise.reports.subject.measures import further_connectomes
 from edgewise.reports.subject.quality import df_maps, over_time
@@ -63,9 +65,11 @@ def _chapter(status: RunStatus, output_dir: Path) -> Chapter:
             status, output_dir, atlas
         )
         sections.append(Section(f"Connectome: {atlas}", blocks))
+        sections.append(Section(f"Conditions: {atlas}", conditions(status, output_dir, atlas)))
         sections.append(Section(f"Dynamics: {atlas}", dynamics(status, run.of_atlas(atlas))))
     sections += [
         Section("Seed maps", seed_maps(status, run)),
         Section("Task regression", task_maps(status, run)),
+        Section("Local measures", local_maps(run)),
     ]
     return Chapter(status.source, title_of(status), sections)

@@ -29,7 +29,7 @@ class ConditionTest:
     Attributes
     ----------
     effect : ndarray
-        Fisher's z in condition a, less that in condition b.
+        Fisher's z in condition a, less that in condition b, without the bias that their lengths give.
     variance : ndarray
         The variance of `effect`.
     df : ndarray
@@ -90,8 +90,8 @@ class TaskRun:
         estimator = Calibrated(Context(self._timeline, self._series, denoiser), volatility=False)
         spectra = estimator.describe(self._series)
         self._model, self._spectra = estimator.model, spectra.weights
-        r = np.clip(self._series.T @ self._series, -LARGEST_R, LARGEST_R)
-        self._coupling = variance_ratio(r, spectra.bands, spectra.bands)
+        self._r = np.clip(self._series.T @ self._series, -LARGEST_R, LARGEST_R)
+        self._coupling = variance_ratio(self._r, spectra.bands, spectra.bands)
 
     def condition(self, weights: ArrayLike, name: str = "`weights`") -> Condition:
         """The weighted correlations and their tests. `name` is what an error calls the condition."""
@@ -126,7 +126,9 @@ class TaskRun:
         null = own_a + own_b - 2 * np.minimum(shared, LARGEST_R) * np.sqrt(own_a * own_b)
         # Fisher's z has the fourth cumulant 2 v³. Student's t with the same kurtosis gives the tails.
         df = self._square(4 + 3 * (own_a + own_b) ** 2 / (own_a**3 + own_b**3))
-        effect, variance = a.test.fisher_z - b.test.fisher_z, self._square(self._coupling * null)
+        # Fisher's z runs high by r / 2n. A group would take that for an effect of the shorter condition.
+        effect = a.test.fisher_z - b.test.fisher_z - self._square(self._r / 2 * (1 / a.n - 1 / b.n))
+        variance = self._square(self._coupling * null)
         z, p = t_to_z_p(effect / np.sqrt(variance * (df - 2) / df), df)
         return ConditionTest(effect, variance, df, z, p, a.test, b.test)
 
@@ -227,6 +229,9 @@ def condition_test(
     condition, and ρ = V_ab / sqrt(V_aa V_bb). The difference has the variance
     ``R (v_a + v_b - 2 ρ sqrt(v_a v_b))``, where R allows for the coupling of the pair over the whole run. For
     white noise in separate frames this is the textbook's 1/(N_a - 3) + 1/(N_b - 3).
+
+    Fisher's z is biased by r κ V / 2, so a short condition seems more strongly connected than a long one.
+    `effect` is corrected for this, with the whole run's r.
 
     References
     ----------

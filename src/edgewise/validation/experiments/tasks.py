@@ -16,6 +16,7 @@ from edgewise.stats.arrays import Floats, standardise
 from edgewise.stats.denoising.denoiser import Denoiser, build_denoiser
 from edgewise.stats.denoising.filters import butterworth
 from edgewise.stats.edges.correlation import correlation_test
+from edgewise.stats.group.robust.group_test import group_test
 from edgewise.stats.multiplicity.adjust import adjust_p
 from edgewise.stats.tasks.conditions import ConditionTest, TaskRun, condition_test
 from edgewise.validation.experiment import Conditions, Finding
@@ -37,7 +38,7 @@ def run(conditions: Conditions) -> list[Finding]:
     findings = [_regression(material, conditions.quick, rng), _conditions(material, conditions.quick, rng)]
     if conditions.data and (haxby := conditions.data / "bold" / "haxby").is_dir():
         findings.append(_haxby(haxby, conditions.quick))
-    return findings
+    return [*findings, _groups(material, conditions.quick, np.random.default_rng(conditions.seed))]
 
 
 def made_up_task(design: str, cell: Cell, rng: np.random.Generator) -> TaskModel:
@@ -117,7 +118,7 @@ def _regression(material: Material, quick: bool, rng: np.random.Generator) -> Fi
 def _usual_z(test: ConditionTest, weights: list[Floats], denoiser: Denoiser) -> Floats:
     """The difference of Fisher's z over sqrt(1/(N_a - 3) + 1/(N_b - 3)), with Kish's count of frames."""
     kept = [w[denoiser.timeline.kept] for w in weights]
-    return test.effect / np.sqrt(sum(1 / (w.sum() ** 2 / (w @ w) - 3) for w in kept))
+    return (test.a.fisher_z - test.b.fisher_z) / np.sqrt(sum(1 / (w.sum() ** 2 / (w @ w) - 3) for w in kept))
 
 
 def _conditions(material: Material, quick: bool, rng: np.random.Generator) -> Finding:
@@ -158,6 +159,51 @@ def _rates(z: Floats, planted: bool) -> dict[str, float]:
     p = 2 * stats.norm.sf(np.abs(z[:, *np.triu_indices(z.shape[1], 1)]))
     false = 100 * np.mean(p < 0.05, axis=1)
     return {"false": false[0], "ratio_001": 1000 * np.mean(p[0] < 0.001), "usual_false": false[1]}
+
+
+def _groups(material: Material, quick: bool, rng: np.random.Generator) -> Finding:
+    rows, cell = [], CELLS["band-pass"]
+    n_heads, n_regions = (6, 4) if quick else (60, 24)
+    for one_in in (6,) if quick else (2, 6):
+        tasks = [_one_block_in(one_in, first, cell, rng) for first in range(1 if quick else 18)]
+        designs = [
+            (_denoisers(material, cell, task, ("fir",), rng)["fir"], task.weights("a"), task.weights("b"))
+            for task in tasks
+        ]
+        for _ in range(1 if quick else 20):
+            heads = [standardise(x) for x in material.subjects(cell, n_heads, n_regions, rng)]
+            tests = []
+            for number, own in enumerate(heads):
+                denoiser, *weights = designs[rng.integers(len(designs))]
+                # Each region gets a partner that follows it, blurred by another head.
+                x = np.hstack([own, own + 0.75 * heads[number - 1]])
+                tests.append(condition_test(denoiser.apply(x), *weights, denoiser=denoiser))
+            variances = [test.variance for test in tests]
+            effects = {
+                "corrected": [test.effect for test in tests],
+                "plain": [test.a.fisher_z - test.b.fisher_z for test in tests],
+            }
+            for name, values in effects.items():
+                false = group_test(values, variances, n_perm=0).p < 0.05
+                within = false[np.triu_indices(n_regions, 1)]
+                rates = {"within_heads": within.mean(), "strong": np.diagonal(false, n_regions).mean()}
+                rows.append({"one_block_in": one_in, "effect": name} | rates)
+    cells = pd.DataFrame(rows).set_index(["one_block_in", "effect"]).mul(100).groupby(level=[0, 1])
+    caption = (
+        f"Groups of {n_heads} heads at rest, under the band-pass and fir. One made-up block in two or in six "
+        "is of the first condition. Percent of edges whose mean difference has p < 0.05: among a head's own "
+        "regions, and among strong edges, made with r near 0.8. plain: without the correction for the bias "
+        "of Fisher's z."
+    )
+    table = cells.mean().join(cells.sem(), rsuffix="_se").round(2).reset_index()
+    return Finding("tasks_groups", "Tasks: two conditions in a group", caption, table)
+
+
+def _one_block_in(period: int, first: int, cell: Cell, rng: np.random.Generator) -> TaskModel:
+    task = made_up_task("blocks", cell, rng)
+    timing = np.hstack(list(task.conditions.values()))
+    chosen = timing[0].argsort().argsort() % period == first % period
+    return TaskModel({"a": timing[:, chosen], "b": timing[:, ~chosen]}, task.times)
 
 
 def _haxby(folder: Path, quick: bool) -> Finding:

@@ -60,7 +60,7 @@ class TaskMaps(Step):
         plan: Plan = load(self.inputs.plan)
         voxels: Voxels = load(self.inputs.voxels)
         kept, start = plan.denoiser.timeline.kept, start_time(run, plan.tr, settings.slice_time_ref)
-        design = build_design(events, plan.confounds, kept, plan.tr, start, settings)
+        design = build_design(events, plan.task.taken_from(plan.confounds), kept, plan.tr, start, settings)
         for note in (*events.notes, *design.notes):
             stage.note(note)
         if not design.conditions:

@@ -1,5 +1,6 @@
 """What an edge's value is: one module a measure, listed here."""
 
+from edgewise.interfaces.run.measures.conditions import BetweenConditions, InCondition
 from edgewise.interfaces.run.measures.duration import OfDuration
 from edgewise.interfaces.run.measures.measure import Measure
 from edgewise.interfaces.run.measures.networks import Networks
@@ -13,6 +14,8 @@ KINDS: list[type[Measure]] = [
     Partial,
     NetworksPartial,
     OfDuration,
+    InCondition,
+    BetweenConditions,
 ]
 
 

@@ -1,0 +1,116 @@
+"""What `--task-regression` and `--conditions` come to for a run, from its events."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+
+from edgewise.errors import EdgewiseError, UsageError
+from edgewise.io.inputs.run import Confounds, Run
+from edgewise.io.listing import some
+from edgewise.io.tables.events import Listings, condition_name, find_events, named_as_rest, read_events
+from edgewise.planning.group.analyses import versus
+from edgewise.planning.run.task_contrasts import file_label
+from edgewise.planning.run.task_design import late_events, start_time
+from edgewise.planning.run.task_model import BASELINE, TaskModel
+from edgewise.settings import Settings
+from edgewise.settings.task_glm import TaskGlm
+from edgewise.stats.arrays import Floats
+
+_AS_REST = "The run has no events, so it is analysed as rest."
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A run's task regressors by name, and the weights of the conditions that were asked for."""
+
+    n_frames: int = 0
+    regressors: Mapping[str, Floats] = field(default_factory=dict)
+    conditions: Mapping[str, Floats] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def weights(self, condition: str) -> Floats:
+        """One an input frame; all zero where the run lacks the condition."""
+        return self.conditions.get(condition, np.zeros(self.n_frames))
+
+    def added_to(self, confounds: Confounds) -> Confounds:
+        values = np.column_stack([confounds.values, *self.regressors.values()])
+        return replace(confounds, names=(*confounds.names, *self.regressors), values=values)
+
+    def taken_from(self, confounds: Confounds) -> Confounds:
+        """What `added_to` was given."""
+        own = slice(len(confounds.names) - len(self.regressors))
+        return replace(confounds, names=confounds.names[own], values=confounds.values[:, own])
+
+
+def plan_task(run: Run, n_frames: int, tr: float, low_pass: float | None, settings: TaskGlm) -> Task:
+    """Onsets count from the first frame of the file, so leaving out dummy scans does not move them."""
+    if not settings.in_connectomes:
+        return Task(n_frames)
+    events = read_events(run.events, settings.task_column) if run.events else None
+    if events is None or not events.conditions:
+        return Task(n_frames, notes=(*(events.notes if events else ()), _AS_REST))
+    times = start_time(run, tr, settings.slice_time_ref) + tr * np.arange(n_frames)
+    model = TaskModel(events.conditions, times, settings.task_hrf)
+    notes = [*events.notes, *late_events(events, tr * n_frames)]
+    weights = {name: model.weights(name) for name in condition_labels(settings.conditions)}
+    notes += [
+        f"The run has no frame in the condition {name!r}, and so no connectome of it."
+        for name, values in weights.items()
+        if not values.any()
+    ]
+    return Task(n_frames, model.regressors(settings.task_regression, low_pass), weights, tuple(notes))
+
+
+def condition_labels(typed: Sequence[str]) -> dict[str, str]:
+    """Each condition's label in file names, by its name as events are read."""
+    labels: dict[str, str] = {}
+    for word in typed:
+        if (name := condition_name(word)) not in labels:
+            pairs = [versus(*pair) for pair in combinations(labels.values(), 2)]
+            labels[name] = file_label(word, [*labels.values(), *pairs])
+    return labels
+
+
+def check_conditions(runs: Iterable[Run], settings: TaskGlm) -> None:
+    """Refuse a condition that no run has. A file that cannot be read is left for its own run to report."""
+    missing, known, sound = set(condition_labels(settings.conditions)), set(), True
+    for path in dict.fromkeys(run.events for run in runs if run.events) if missing else ():
+        try:
+            known |= {*read_events(path, settings.task_column).conditions, BASELINE}
+        except EdgewiseError:
+            sound = False
+        if missing <= known:
+            return
+    if missing and sound:
+        remedy = (
+            f"Give --conditions some of: {some(sorted(known), 24)}; or give another --task-column."
+            if known
+            else "Name the raw dataset that holds the events with --datasets, and the runs with --task-id."
+        )
+        raise UsageError(
+            f"No selected run has events of the condition {some(sorted(missing - known))}. {remedy}"
+        )
+
+
+def untreated_task(run: Run, settings: Settings, listings: Listings, cleaned: bool) -> tuple[str, ...]:
+    """A warning if the run has events, and the user has said nothing of removing their responses."""
+    chosen = settings.task_glm.task_regression != "none" or "task_regression" in settings.given
+    if chosen or (named_as_rest(run) and not settings.task_glm.conditions):
+        return ()
+    remedy = (
+        "Unless the task was among the confounds, start from fMRIPrep's output with --task-regression fir."
+        if cleaned
+        else "Remove the responses with --task-regression fir, or accept them with --task-regression none."
+    )
+    # Nobody asked for the events, so no fault in them may stop the run.
+    with suppress(EdgewiseError, OSError):
+        path = run.events or find_events(run, settings.regions.datasets, listings)
+        if path and read_events(path, settings.task_glm.task_column).conditions:
+            return (
+                f"Runs of task-{run.entity('task')} have events, so regions that merely answer the same task "
+                f"will seem connected. {remedy}",
+            )
+    return ()
