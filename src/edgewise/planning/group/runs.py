@@ -12,6 +12,7 @@ from edgewise.io.derivatives.names import SUMMARY_QC
 from edgewise.io.derivatives.readers import read_output_table
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.inputs.bids_files import BidsFile
+from edgewise.io.inputs.image_choice import format_of
 from edgewise.io.inputs.query import Query, bare_labels
 from edgewise.io.listing import some
 from edgewise.settings.group import Group
@@ -94,11 +95,21 @@ def runs_table(runs: Sequence[GroupRun], absent: Sequence[str]) -> pd.DataFrame:
 def _wanted(status: RunStatus, query: Query, file_format: str) -> bool:
     if list(status.entities) == ["sub"]:
         return True
-    cifti = "den" in status.entities
-    file = BidsFile(Path(), status.source + ("_bold.dtseries.nii" if cifti else "_desc-preproc_bold.nii.gz"))
-    return (
-        file_format != ("nifti" if cifti else "cifti") and query.wants_run(file) and query.wants_image(file)
+    files = (BidsFile(Path(), status.source + ending) for ending in _endings(status))
+    return any(
+        file_format in ("auto", format_of(file)) and query.wants_run(file) and query.wants_image(file)
+        for file in files
     )
+
+
+def _endings(status: RunStatus) -> tuple[str, ...]:
+    """How the name of the run's image may have ended. XCP-D's series name a surface, but no density."""
+    space, density = status.entities.get("space", ""), status.entities.get("den")
+    if density in ("91k", "170k"):
+        return ("_bold.dtseries.nii",)
+    if density or space.startswith(("fsLR", "fsaverage", "fsnative")):
+        return ("_bold.dtseries.nii", "_bold.func.gii")
+    return ("_desc-preproc_bold.nii.gz",)
 
 
 def _read(status: RunStatus, output_dir: Path) -> GroupRun:
