@@ -265,3 +265,11 @@ def test_subjects_that_cannot_be_read_are_named_among_those_that_can(tmp_path):
         find(tmp_path, participant_label=("03",))
     with pytest.raises(InvalidDatasetError, match="unpack"):
         find(tmp_path / "sub-03_fmriprep.zip")
+
+
+def test_listed_frame_times_give_the_tr_only_if_they_are_even(tmp_path):
+    sidecar = write(tmp_path, "sub-01_task-a") / "sub-01_task-a_bold.json"
+    sidecar.write_text('{"VolumeTiming": [0, 8, 16]}')
+    assert find(tmp_path).runs[0].sidecar_tr == 8
+    sidecar.write_text('{"VolumeTiming": [0, 1, 8, 9]}')
+    assert "evenly spaced" in find(tmp_path).runs[0].problem

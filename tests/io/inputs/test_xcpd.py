@@ -158,3 +158,5 @@ def test_its_settings_ignore_how_many_components_a_run_has(tmp_path):
         "xcpd_filter": "above 0.01 Hz, of order 2",
         "xcpd_fd_threshold": 0.3,
     }
+    run.motion.with_suffix(".json").write_text('{"trans_x_filtered": {"SoftwareFilters": {"notch": {}}}}')
+    assert xcpd_settings(run)["xcpd_motion_filter"] == "notch"

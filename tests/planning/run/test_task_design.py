@@ -27,3 +27,9 @@ def test_a_frame_stands_for_the_middle_of_its_acquisition(tmp_path, sidecar, sec
             start_time(run, 8, None)
     else:
         assert start_time(run, 8, None) == seconds
+
+
+def test_a_delay_is_inherited_as_the_tr_is(tmp_path):
+    (tmp_path / "task-a_bold.json").write_text('{"RepetitionTime": 8, "DelayTime": 6}')
+    run = Run(tmp_path, tmp_path / "sub-1/func/sub-1_task-a_desc-preproc_bold.nii.gz", ())
+    assert start_time(run, 8, None) == 1

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from edgewise.errors import BadDataError
 from edgewise.io.inputs.bids_files import GRID_KEYS, BidsFile, Pairs, join_pairs, list_names
+from edgewise.io.inputs.run import Run
 from edgewise.io.text import read_json
 
 Scan = frozenset[tuple[str, str]]
@@ -66,13 +68,16 @@ class Sidecars:
 
     def repetition_time(self, file: BidsFile) -> float | None:
         """RepetitionTime from the most specific sidecar that has it."""
-        for sidecar in self._applicable(file):
-            value = read_json(sidecar).get("RepetitionTime")
-            if value is not None:
-                return seconds(value, sidecar)
+        for sidecar in self.applicable(file):
+            about = read_json(sidecar)
+            if about.get("RepetitionTime") is not None:
+                return seconds(about["RepetitionTime"], sidecar)
+            if about.get("VolumeTiming") is not None:
+                return _even_step(about["VolumeTiming"], sidecar)
         return None
 
-    def _applicable(self, file: BidsFile) -> Iterator[Path]:
+    def applicable(self, file: BidsFile) -> Iterator[Path]:
+        """The image's sidecars, the most specific first."""
         depth = len(file.folder.parts) - len(self._root.parts)
         for folder in (file.folder, *file.folder.parents[:depth]):
             if folder not in self._listed:
@@ -81,6 +86,25 @@ class Sidecars:
                     (BidsFile(folder, n) for n in names), key=lambda f: -len(f.pairs)
                 )
             yield from (f.path for f in self._listed[folder] if f.labels.items() <= file.labels.items())
+
+
+def sidecars_of(run: Run) -> list[Path]:
+    """The sidecars of a run's image, the most specific first."""
+    return list(Sidecars(run.root).applicable(BidsFile(run.bold.parent, run.bold.name)))
+
+
+def _even_step(onsets: Any, sidecar: Path) -> float:
+    """The TR of a sparse acquisition that lists when each frame starts."""
+    try:
+        steps = [later - earlier for earlier, later in pairwise(onsets)]
+    except TypeError:
+        steps = []
+    if not steps or max(steps) - min(steps) > 0.01 * min(steps):
+        raise BadDataError(
+            f"{sidecar}: VolumeTiming does not list evenly spaced times, which the filters and tests need. "
+            "Leave this run out."
+        )
+    return seconds(sum(steps) / len(steps), sidecar)
 
 
 def seconds(value: Any, sidecar: Path) -> float:

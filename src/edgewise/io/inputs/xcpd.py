@@ -170,10 +170,15 @@ def xcpd_settings(run: Run) -> dict[str, Any]:
     filters = read_json(run.sidecar).get("SoftwareFilters")
     high_pass, low_pass, order = _filter(filters, run.sidecar, run.sidecar_tr)
     sides = [f"{word} {hz:g} Hz" for word, hz in (("above", high_pass), ("below", low_pass)) if hz]
-    found = {
+    found: dict[str, Any] = {
         "xcpd_regressors": sorted(kind for kind in kinds if not kind.startswith(_OF_THE_RUN)),
         "xcpd_filter": f"{' and '.join(sides)}, of order {order}" if sides else "none",
     }
+    if run.motion and (described := run.motion.with_suffix(".json")).exists():
+        # By its kind alone, since XCP-D moves the cut-offs to suit each run's TR.
+        entry = read_json(described).get("trans_x_filtered")
+        used = entry.get("SoftwareFilters") if isinstance(entry, dict) else None
+        found["xcpd_motion_filter"] = " and ".join(sorted(used)) if isinstance(used, dict) else "none"
     about = run.outliers and run.outliers.with_suffix(".json")
     if about is None:
         return found | {"xcpd_fd_threshold": 0.0}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from edgewise.errors import BadDataError
+from edgewise.io.inputs.companions import sidecars_of
 from edgewise.io.inputs.run import Confounds, Run
 from edgewise.io.tables.events import Events
 from edgewise.io.text import read_json
@@ -46,8 +47,9 @@ def start_time(run: Run, tr: float, slice_time_ref: float | None) -> float:
     """
     if slice_time_ref is not None:
         return slice_time_ref * tr
-    sidecar = run.bold.with_name(run.bold.name.split(".")[0] + ".json")
-    about = read_json(sidecar) if sidecar.exists() else {}
+    read = ((path, read_json(path)) for path in sidecars_of(run))
+    timed = ((path, about) for path, about in read if about.keys() & {"StartTime", *_SPARSE_KEYS})
+    sidecar, about = next(timed, (run.bold, {}))
     seconds = about["StartTime"] if "StartTime" in about else _acquisition_time(about, sidecar, tr) / 2
     if not isinstance(seconds, int | float) or not 0 <= seconds <= tr:
         raise BadDataError(
