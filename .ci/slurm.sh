@@ -70,7 +70,7 @@ MailProg=/bin/true
 SelectType=select/cons_tres
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
-MaxArraySize=3
+MaxArraySize=2
 NodeName=$host NodeAddr=127.0.0.1 CPUs=2 RealMemory=16384
 PartitionName=test Nodes=ALL Default=YES State=UP
 END
@@ -98,8 +98,9 @@ out="$scratch/out 100%j \$(touch expanded)'s"
 options=(--group-model group --contrast group --n-perm 100 --n-boot 100)
 start_slurm
 
-launch
-[[ $(grep -c ^Array launch.log) == 2 ]] || fail "five subjects did not make two arrays"
+launch --subjects-per-task 2 --sbatch --mem-per-cpu=3G --group-sbatch --mem=5G
+[[ $(grep -c ^Array launch.log) == 2 ]] || fail "three tasks did not make two arrays"
+grep -q '^sub-03 sub-04 on' "$out"/logs/slurm/participant_*_1.log || fail "the second task had other subjects"
 grep '^sub-05 failed' "$out"/logs/slurm/group_*.log || fail "the broken subject was not reported"
 [[ $(cut -f2 "$out/logs/slurm/subjects.tsv" | xargs) == "state done done done done failed" ]] || fail "wrong states"
 [[ ! -e expanded ]] || fail "a name was run as code"

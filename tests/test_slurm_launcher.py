@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -10,13 +11,14 @@ import pytest
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the launcher is for Linux clusters")
 
 SUBMIT = Path(__file__).parents[1] / "workflows/slurm/submit.sh"
+SIZE = "# group: cpus=8 gigabytes=11 minutes=65 temporary_gigabytes=36"
 # Each stand-in records its arguments, then does this.
 PROGRAMS = {
     "sbatch": 'echo "$(grep -c "" "$calls");cluster"',
     "squeue": "",
     "scontrol": "echo 'MaxArraySize            = 1001'",
     "edgewise": "",
-    "edgewise-status": 'cat "$0.tsv"',
+    "edgewise-status": f'cat "$0.tsv"; [[ $3 != --group-request ]] || echo "{SIZE}"',
     "apptainer": 'while [[ $1 != *.sif ]]; do shift; done; exec "${@:2}"',
 }
 
@@ -50,8 +52,8 @@ class Cluster:
         variables = {"PATH": f"{self.bin}:{os.defpath}", **variables}
         return subprocess.run(command, env=variables, cwd=self.folder, capture_output=True, text=True)
 
-    def submit(self, *options, before=()):
-        return self.run([SUBMIT, *before, self.input, self.output, *options])
+    def submit(self, *options, before=(), **variables):
+        return self.run([SUBMIT, *before, self.input, self.output, *options], **variables)
 
     def run_jobs(self):
         """Run what was submitted, in order. Returns the last job's outcome."""
@@ -63,7 +65,15 @@ class Cluster:
         return outcome
 
     def subjects(self):
-        return [call[-1] for call in self.calls("edgewise") if call[2] == "participant"]
+        """Those of each participant command, as one text."""
+        calls = (call for call in self.calls("edgewise") if call[2] == "participant")
+        return [" ".join(call[call.index("--participant-label") + 1 :]) for call in calls]
+
+    def requests(self):
+        """Each job's options, after its log's and before its script."""
+        own = ("--array", "--dependency")
+        calls = (takewhile(lambda word: ".sbatch" not in word, call[3:]) for call in self.calls("sbatch"))
+        return [" ".join(word for word in call if not word.startswith(own)) for call in calls]
 
 
 @pytest.fixture
@@ -90,6 +100,69 @@ def test_arrays_stay_within_the_limit_and_the_group_waits_for_all(cluster, confi
     assert "--dependency=afterany:1:2:3" in group
     cluster.run_jobs()
     assert cluster.subjects() == [f"sub-0{number}" for number in range(1, 6)]
+
+
+def test_tasks_share_out_the_subjects_across_arrays(cluster):
+    cluster.states("done", *["unfinished"] * 7)
+    cluster.submit(before=["--subjects-per-task", "3", "--max-array", "2"])
+    cluster.run_jobs()
+    assert cluster.subjects() == ["sub-02 sub-03 sub-04", "sub-05 sub-06 sub-07", "sub-08"]
+    assert cluster.requests()[:2] == ["--cpus-per-task=2 --mem=8G --time=2:04:00"] * 2
+
+
+def test_a_biobank_fits_one_array(cluster):
+    cluster.states(*["unfinished"] * 40_000)
+    assert cluster.submit(before=["--subjects-per-task=40", "--no-group"]).returncode == 0
+    (call,) = cluster.calls("sbatch")
+    script = call.index("--array=0-999") + 1
+    cluster.run(["bash", *call[script:]], SLURM_ARRAY_TASK_ID="999")
+    assert cluster.subjects() == [" ".join(f"sub-{number}" for number in range(39_961, 40_001))]
+
+
+@pytest.mark.parametrize(
+    ("end", "code", "alone"),
+    [("kill -KILL $$", 137, ["sub-01", "sub-02"]), ("exit 65", 65, []), ("exit 130", 130, [])],
+)
+def test_a_subject_that_kills_its_task_spares_the_others(cluster, end, code, alone):
+    cluster.program("edgewise", f"[[ $* != *sub-01* ]] || {end}")
+    cluster.submit(before=["--subjects-per-task=5", "--no-group"])
+    assert cluster.run_jobs().returncode == code
+    assert cluster.subjects() == ["sub-01 sub-02", *alone]
+
+
+@pytest.mark.parametrize(
+    ("before", "variables", "task", "group"),
+    [
+        ("", {}, "--cpus-per-task=2 --mem=8G --time=2:00:00", "--cpus-per-task=8 --mem=11G --time=1:05:00"),
+        (
+            "--sbatch --mem-per-cpu=3G --sbatch -t5 --sbatch --mem-bind=local",
+            {},
+            "--cpus-per-task=2 --mem-per-cpu=3G -t5 --mem-bind=local",
+            "--cpus-per-task=8 --mem-per-cpu=3G -t5 --mem-bind=local",
+        ),
+        (
+            "--sbatch --mem --sbatch 4G --sbatch --cpus-per-gpu=1 --group-sbatch --mem-per-gpu=9G",
+            {"SBATCH_TIMELIMIT": "10"},
+            "--mem 4G --cpus-per-gpu=1",
+            "--cpus-per-gpu=1 --mem-per-gpu=9G",
+        ),
+        (
+            "--sbatch -c1",
+            {"SBATCH_MEM_PER_CPU": "1G"},
+            "--time=2:00:00 -c1",
+            "--time=1:05:00 -c1",
+        ),
+    ],
+)
+def test_each_resource_is_asked_for_once_and_the_user_decides(cluster, before, variables, task, group):
+    cluster.submit(before=before.split(), **variables)
+    assert cluster.requests() == [task, group]
+    assert not any("#SBATCH" in script.read_text() for script in SUBMIT.parent.glob("*.sbatch"))
+
+
+def test_an_outer_allocation_is_not_handed_on(cluster):
+    cluster.program("sbatch", 'echo "1$SLURM_MEM_PER_NODE"')
+    assert "Array 1:" in cluster.submit(SLURM_MEM_PER_NODE="500").stdout
 
 
 def test_only_what_is_left_is_submitted_and_failures_are_named(cluster):
@@ -175,6 +248,7 @@ def test_a_refused_array_leaves_no_group_job(cluster):
         ([], ["--dry-run"], "--status"),
         (["--alpha", "0.1"], [], "after OUTPUT_DIR"),
         (["--max-array", "0"], [], "whole number"),
+        (["--subjects-per-task", "0"], [], "whole number"),
         (["--container", "absent.sif"], [], "does not exist"),
     ],
 )

@@ -1,8 +1,13 @@
 import json
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
+from edgewise.cli.parser import parse_settings
 from edgewise.cli.status import main
+from edgewise.planning.run.job_list import discover, run_jobs
+from edgewise.runner.group_request import group_request
 from tests.study import Study, one, simulated_run, write_run
 
 
@@ -70,3 +75,20 @@ def test_mistakes_are_refused(study, out):
     assert main([str(study.root), str(out), "--alfa", "0.1"]) == 64
     assert main([str(study.root), str(out), "--participant-label", "99"]) == 18
     assert main(["--help"]) == 0
+
+
+def test_the_group_request_grows_with_the_study(study, out, capsys):
+    root, _, _, *rest = study.arguments(out)
+    assert main([root, str(out), "--group-request", *rest]) == 0
+    *table, last = capsys.readouterr().out.splitlines()
+    assert len(table) == 2
+    assert last == "# group: cpus=2 gigabytes=4 minutes=21 temporary_gigabytes=1"
+
+    settings = parse_settings(study.arguments(out))
+    (job,) = run_jobs(discover(settings).runs, settings)
+    job = replace(job, atlases=(SimpleNamespace(names=range(400)),))
+    small, large = (group_request([job] * n, settings) for n in (100, 40_000))
+    assert all(getattr(large, name) > value for name, value in vars(small).items())
+    assert large.temporary_gigabytes * 2**30 > 40_000 * 79_800 * 4
+    without_draws = replace(settings, group=replace(settings.group, n_perm=0))
+    assert group_request([job] * 40_000, without_draws).minutes < large.minutes

@@ -1,7 +1,4 @@
 #!/bin/bash
-#SBATCH --cpus-per-task=2
-#SBATCH --mem=16G
-#SBATCH --time=4:00:00
 # submit.sh's last job. It fails if the group level does, or if a subject is missing from it.
 # Arguments: the table to write, the number of words in the status command, that command, the group command.
 set -u

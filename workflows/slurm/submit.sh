@@ -7,13 +7,14 @@ usage() {
     cat <<'END'
 usage: submit.sh [launcher options] FMRI_DIR OUTPUT_DIR [edgewise options] [-- options of the group level only]
 
-Submit one array task for each subject that is not finished with these options, and a group job that runs
+Submit array tasks for the subjects that are not finished with these options, and a group job that runs
 after them, whether or not they succeed. The same command later resubmits only what is left.
 
   --container IMAGE      run this image with Apptainer or Singularity; by default, the edgewise on PATH
   --bind PATH            make another folder visible in the container (may be repeated)
   --sbatch OPTION        pass to sbatch for every job, as in --sbatch --partition=short (may be repeated)
   --group-sbatch OPTION  the same, for the group job alone
+  --subjects-per-task N  subjects in one array task; by default 1
   --max-array N          tasks in one array; by default the cluster's limit
   --no-group             submit no group job
   --status               print each subject's state and submit nothing
@@ -38,6 +39,7 @@ read_arguments() {
         --bind) binds+=(--bind "$2") ;;
         --sbatch) for_sbatch+=("$2") ;;
         --group-sbatch) for_group_sbatch+=("$2") ;;
+        --subjects-per-task) per_task=$2 ;;
         --max-array) max_array=$2 ;;
         *) fail 64 "Unknown launcher option $1. edgewise's own options go after OUTPUT_DIR." ;;
         esac
@@ -46,12 +48,13 @@ read_arguments() {
     done
     [[ $2 && $2 != -* ]] || fail 64 "FMRI_DIR and OUTPUT_DIR are needed. See --help."
     [[ ${max_array:-1} =~ ^[1-9][0-9]*$ ]] || fail 64 "--max-array takes a whole number of at least 1."
+    [[ $per_task =~ ^[1-9][0-9]{0,8}$ ]] || fail 64 "--subjects-per-task takes a whole number of at least 1."
     [[ -d $1 ]] || fail 66 "The input folder $1 does not exist."
     input=$(realpath -- "$1") output=$(realpath -m -- "$2")
     [[ $output != *\\* ]] || fail 64 "Slurm cannot write logs under $output, which has a backslash."
     shift 2
 
-    # Each task names its own subject, so it gets every option but the list of subjects.
+    # Each task names its own subjects, so it gets every option but the list of subjects.
     local in_labels=
     while (($#)) && [[ $1 != -- ]]; do
         case $1 in
@@ -93,15 +96,50 @@ array_limit() {
         END { if (size != "") limit = size; print (tasks && tasks < limit ? tasks : limit) }'
 }
 
+# Print the resource that an sbatch option asks for. Slurm refuses two options for one, and takes abbreviations.
+resource_of() {
+    case $1 in
+    --mem | --mem=* | --mem-p*) echo memory ;;
+    -c* | --cpus*) echo cpus ;;
+    -t* | --time | --time=*) echo time ;;
+    esac
+}
+
+# Add sbatch options to `request`. They replace any earlier ones for the same resource.
+ask() {
+    local word earlier resource kept dropped
+    for word; do
+        resource=$(resource_of "$word") kept=() dropped=
+        for earlier in "${request[@]}"; do
+            # A word without a dash is the value of the one before it.
+            if [[ $earlier == -* ]]; then
+                dropped=
+                [[ -z $resource || $(resource_of "$earlier") != "$resource" ]] || dropped=1
+            fi
+            [[ $dropped ]] || kept+=("$earlier")
+        done
+        request=("${kept[@]}" "$word")
+    done
+}
+
+# Set `request` from CPUs, GB and minutes, which yield to sbatch's variables and then to the options that follow.
+size_job() {
+    request=()
+    [[ $SBATCH_CPUS_PER_GPU ]] || ask "--cpus-per-task=$1"
+    [[ $SBATCH_MEM_PER_NODE$SBATCH_MEM_PER_CPU$SBATCH_MEM_PER_GPU ]] || ask "--mem=$2G"
+    [[ $SBATCH_TIMELIMIT ]] || ask "--time=$(($3 / 60)):$(printf %02d $(($3 % 60))):00"
+    ask "${@:4}"
+}
+
 # Print the id of a new job. The first argument is its log's name.
 submit() {
     local id
-    id=$(sbatch --parsable --job-name="$job_name" --output="${logs//%/%%}/$1" "${@:2}") ||
-        fail 75 "Slurm refused a job. Once those already queued have ended, the same command submits the rest."
+    id=$(sbatch --parsable --job-name="$job_name" --output="${logs//%/%%}/$1" "${request[@]}" "${@:2}") ||
+        fail 75 "Slurm refused a job. Once those already queued have ended, the same command submits the rest. If it limits the number of jobs, raise --subjects-per-task."
     echo "${id%%;*}"
 }
 
-image='' max_array='' no_group='' only_status='' after=''
+per_task=1 image='' max_array='' no_group='' only_status='' after=''
 binds=() for_sbatch=() for_group_sbatch=() options=() task_options=() subjects=()
 read_arguments "$@"
 find_commands
@@ -118,9 +156,12 @@ queued=$(squeue --noheader --user="$(id -u)" --name="$job_name" --format=%i)
 [[ -z $queued ]] || fail 75 "Jobs for $output are still queued. Wait, or end them with: scancel --name=$job_name"
 
 # edgewise itself says what is left, so a mistaken option stops here and a changed one makes subjects unfinished.
-table=$("${status[@]}" "${options[@]}")
+table=$("${status[@]}" --group-request "${group_options[@]}")
+[[ ${table##*$'\n'} =~ cpus=([0-9]+)\ gigabytes=([0-9]+)\ minutes=([0-9]+)\ temporary_gigabytes=([0-9]+) ]] ||
+    fail 70 "edgewise-status did not size the group job. Use the launcher of the same version as edgewise."
+group_size=("${BASH_REMATCH[@]:1}")
 if ((${#group_options[@]} > ${#options[@]})); then
-    "${status[@]}" "${group_options[@]}" >/dev/null
+    table=$("${status[@]}" "${options[@]}")
 fi
 while IFS=$'\t' read -r subject state reason; do
     case $state in
@@ -133,17 +174,31 @@ echo "${#subjects[@]} of $(grep -c ^sub- <<<"$table") subject(s) are left to do.
 mkdir -p -- "$logs" || exit 73
 limit=${max_array:-$(array_limit)}
 ((limit > 0)) || fail 64 "This cluster has job arrays turned off."
-for ((first = 0; first < ${#subjects[@]}; first += limit)); do
-    chunk=("${subjects[@]:first:limit}")
-    id=$(submit participant_%A_%a.log "${for_sbatch[@]}" --array="0-$((${#chunk[@]} - 1))" \
-        "$here/participant.sbatch" "${chunk[*]}" "${edgewise[@]}" "$input" "$output" participant "${task_options[@]}")
+# Started within an allocation, the launcher must not hand that one's grant on to its jobs.
+unset SLURM_MEM_PER_{NODE,CPU,GPU} SLURM_CPUS_PER_{TASK,GPU}
+
+if ((${#subjects[@]})); then
+    ((per_task < ${#subjects[@]})) || per_task=${#subjects[@]}
+    # A file, since a large study's subjects exceed what one argument holds.
+    list=$logs/submitted_$(date +%Y%m%d-%H%M%S)_$$.txt
+    printf '%s\n' "${subjects[@]}" >"$list" || exit 73
+    size_job 2 8 $((120 + 2 * (per_task - 1))) "${for_sbatch[@]}"
+    echo "Each task of $per_task subject(s) asks for: ${request[*]}"
+fi
+for ((first = 0; first < ${#subjects[@]}; first += limit * per_task)); do
+    chunk=("${subjects[@]:first:limit * per_task}")
+    id=$(submit participant_%A_%a.log --array="0-$(((${#chunk[@]} - 1) / per_task))" "$here/participant.sbatch" \
+        "$list" "$first" "$per_task" "${edgewise[@]}" "$input" "$output" participant "${task_options[@]}")
     echo "Array $id: ${chunk[0]} to ${chunk[*]: -1}."
     after+=:$id
 done
 
 if [[ -z $no_group ]]; then
     status+=("${options[@]}")
-    id=$(submit group_%j.log "${for_sbatch[@]}" "${for_group_sbatch[@]}" ${after:+"--dependency=afterany$after"} \
+    size_job "${group_size[@]:0:3}" "${for_sbatch[@]}" "${for_group_sbatch[@]}"
+    echo "The group level should have ${group_size[1]} GB, ${group_size[2]} minutes and ${group_size[3]} GB of" \
+        "temporary disk. Its job asks for: ${request[*]}"
+    id=$(submit group_%j.log ${after:+"--dependency=afterany$after"} \
         "$here/group.sbatch" "$logs/subjects.tsv" "${#status[@]}" "${status[@]}" \
         "${edgewise[@]}" "$input" "$output" group "${group_options[@]}")
     echo "Group job $id. It writes each subject's state to $logs/subjects.tsv."

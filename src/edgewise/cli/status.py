@@ -14,7 +14,7 @@ from edgewise.settings import Settings
 if TYPE_CHECKING:
     from edgewise.planning.run.job import Job
 
-HELP = """usage: edgewise-status FMRI_DIR OUTPUT_DIR [options]
+HELP = """usage: edgewise-status FMRI_DIR OUTPUT_DIR [--group-request] [options]
 
 Print a table of the subjects that the options select, each with its state and the reasons. The options are
 edgewise's own, and results made with other options or from other inputs do not count. Nothing is written.
@@ -22,7 +22,10 @@ edgewise's own, and results made with other options or from other inputs do not 
   failed      one of its runs failed
   unfinished  one of its runs was not started, is in progress, was killed or is out of date
   done        nothing is left to do
-  skipped     every run has too little data"""
+  skipped     every run has too little data
+
+--group-request ends the table with a line that says what the group level should ask of a scheduler."""
+_GROUP_REQUEST = "--group-request"
 # A subject has the first of these that any of its runs has.
 _STATES = ("failed", "unfinished", "done", "skipped")
 
@@ -35,23 +38,34 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     if len(words) < 2 or any(word.startswith("-") for word in words[:2]):
         raise UsageError(HELP.splitlines()[0])
-    subjects = _runs_by_subject(parse_settings([*words[:2], "participant", *words[2:]]))
+    options = [word for word in words[2:] if word != _GROUP_REQUEST]
+    settings = parse_settings([*words[:2], "participant", *options])
+    jobs = _jobs(settings)
+    subjects = _runs_by_subject(jobs, settings)
     print("participant_id\tstate\treason")
     for subject, runs in sorted(subjects.items()):
         state = min((state for state, _ in runs), key=_STATES.index)
         reasons = " ".join(word for _, reason in runs for word in reason.split())
         print(f"sub-{subject}\t{state}\t{reasons or 'n/a'}")
+    if _GROUP_REQUEST in words:
+        from edgewise.runner.group_request import group_request
+
+        print("# group:", *(f"{key}={value}" for key, value in vars(group_request(jobs, settings)).items()))
     return 0
 
 
-def _runs_by_subject(settings: Settings) -> dict[str, list[tuple[str, str]]]:
+def _jobs(settings: Settings) -> list["Job"]:
     from edgewise.io.derivatives.description import check_output
     from edgewise.planning.run.job_list import discover, run_jobs
-    from edgewise.planning.run.joins import join_jobs
 
     found = discover(settings)
     check_output(settings.output_dir, found.root)
-    jobs = run_jobs(found.runs, settings)
+    return run_jobs(found.runs, settings)
+
+
+def _runs_by_subject(jobs: Sequence["Job"], settings: Settings) -> dict[str, list[tuple[str, str]]]:
+    from edgewise.planning.run.joins import join_jobs
+
     fates = [(job, *_fate(job)) for job in jobs]
     if settings.joining.combine_runs:
         taken = {job.source for job in jobs}
