@@ -35,6 +35,7 @@ nav:
       - inputs.md
       - atlases.md
       - outputs.md
+      - hdf5.md
       - reports.md
       - cluster.md
       - options.md

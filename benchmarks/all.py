@@ -7,6 +7,7 @@ from pathlib import Path
 BENCHMARKS = (
     "command",
     "growth",
+    "storage",
     "estimators",
     "despiking",
     "regression",

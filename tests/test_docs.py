@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import edgewise
-from edgewise.cli import validate
+from edgewise.cli import convert, validate
 from edgewise.cli.parser import build_parser
 from edgewise.cli.reference import options_page
 
@@ -29,7 +29,13 @@ def test_each_flag_and_function_that_a_page_names_exists(page):
     if page.name not in WITH_OTHER_TOOLS:
         known = re.findall(
             flags,
-            " ".join([options_page(), build_parser().format_help(), validate.build_parser().format_help()]),
+            " ".join(
+                [
+                    options_page(),
+                    build_parser().format_help(),
+                    *(command.build_parser().format_help() for command in (convert, validate)),
+                ]
+            ),
         )
         assert set(re.findall(flags, text)) <= {*known, *OTHER_FLAGS}
 

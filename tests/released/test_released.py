@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import edgewise
+from edgewise.cli.convert import main as convert
 from edgewise.cli.main import main
 from edgewise.cli.status import main as status_command
 from edgewise.io.derivatives.description import FORMAT_VERSION
@@ -17,7 +18,7 @@ from edgewise.io.derivatives.status import read_statuses
 from edgewise.planning.group.index import read_group_index
 from tests.released import describe
 from tests.reports.pages import Page
-from tests.study import Study
+from tests.study import Study, contents
 
 HERE = Path(__file__).parent
 # The numbers of words that a flag accepts.
@@ -140,13 +141,20 @@ def test_each_format_still_opens(version, tmp_path):
     out = unpacked(version, tmp_path)
     effects = {path: edgewise.read_matrix(path)[0] for path in out.glob("group/*_stat-effect_relmat.tsv")}
     assert len(effects) == 2
-    assert edgewise.read_dynamic(next(out.rglob("*desc-dynamic_timeseries.tsv")))["r"].notna().any()
+    curves = read_statuses(out)[0].path(out, "atlas-Slabs_desc-dynamic_timeseries.tsv")
+    assert edgewise.read_dynamic(curves)["r"].notna().any()
 
     rmtree(out / "group")
     model = ["--participants-file", str(out / "participants.tsv"), "--contrast", "group", "--n-perm", "100"]
     assert main([str(tmp_path), str(out), "group", *model, "--group-variance", "pooled"]) == 0
     for path, effect in effects.items():
         np.testing.assert_allclose(edgewise.read_matrix(path)[0], effect, rtol=1e-5, atol=1e-8)
+
+
+def test_the_packed_archive_still_unpacks_to_the_files_that_it_was_made_from(tmp_path):
+    out = unpacked(2, tmp_path / "packed")
+    assert convert([str(out), "--to", "tsv", "--nprocs", "1"]) == 0
+    assert contents(out) == contents(unpacked(1, tmp_path))
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

@@ -21,9 +21,8 @@ from edgewise.io.derivatives.names import (
     tails_of,
     within,
 )
-from edgewise.io.derivatives.readers import read_matrix, read_output_table
+from edgewise.io.derivatives.readers import read_matrix, read_output_table, read_sidecar
 from edgewise.io.derivatives.status import RunStatus
-from edgewise.io.text import read_json
 from edgewise.reports.figures.matrices import Ordering
 from edgewise.stats.arrays import Floats
 
@@ -70,7 +69,7 @@ class Outputs:
         return read_matrix(self.path(relmat(stat, desc, **entities)))
 
     def sidecar(self, tail: str) -> dict[str, Any]:
-        return dict(read_json(self.path(sidecar_of(tail))))
+        return read_sidecar(self.path(sidecar_of(tail)))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from edgewise._version import __version__
 from edgewise.errors import EdgewiseError, OutputError, TooLittleDataError
 from edgewise.io.atomic import exclusive
 from edgewise.io.derivatives.names import workflow_graph
-from edgewise.io.derivatives.publish import announce, finished, publish
+from edgewise.io.derivatives.publish import announce, convert_run, finished, publish
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.images.read_ahead import Reading, reading_ahead
 from edgewise.planning.run.job import Job
@@ -41,12 +41,15 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
         return record_failure(wanted, job.error, output_dir)
     # nipype does not hash the inputs, and two versions at work must not share a folder.
     folder = work_dir / f"{job.source}_{wanted.inputs[:8]}{wanted.inputs[-8:]}_{__version__}"
+    packed = job.settings.running.output_format == "hdf5"
     try:
         if job.settings.running.write_graph:
             from edgewise.runner.engine import write_graph
 
             write_graph(_workflow(job, folder, n_threads), folder, output_dir / workflow_graph(job.source))
         if earlier := finished(wanted, output_dir, as_part=job.joinable):
+            if "output_format" in job.settings.given and packed != bool(earlier.packed):
+                earlier = convert_run(earlier.path(output_dir), packed, output_dir)
             return Outcome(earlier, reused=True)
         with exclusive(folder), _reading(job, n_threads) as reading:
             from edgewise.runner.engine import execute
@@ -62,7 +65,7 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
                 part = series_only(_workflow(job, folder, n_threads, reading))
                 staged = execute(part, folder, job.settings.running)
                 wanted = replace(wanted, status="skipped", reason=f"{error} {_SERIES_KEPT}")
-            return Outcome(publish(wanted, staged, output_dir))
+            return Outcome(publish(wanted, staged, output_dir, packed=packed))
     except Exception as error:
         return record_failure(wanted, error, output_dir)
     finally:

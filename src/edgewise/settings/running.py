@@ -8,6 +8,8 @@ from edgewise.errors import UsageError
 from edgewise.settings.option import Number, option
 from edgewise.settings.presets import RECIPES
 
+OUTPUT_FORMATS = ("tsv", "hdf5")
+
 
 def _megabytes(word: str) -> int:
     match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([MGT]?)B?", word.upper())
@@ -48,6 +50,12 @@ class Running:
         Path,
         aliases=("-w",),
         metavar="DIR",
+    )
+    output_format: str = option(
+        "tsv",
+        "hdf5 packs each run's files into one, for studies that would exceed a quota. Everything reads both "
+        "forms. If given, finished runs are converted too.",
+        choices=OUTPUT_FORMATS,
     )
     recipe: str | None = option(
         None,

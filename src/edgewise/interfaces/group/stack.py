@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 from nipype.interfaces.base import traits
-from scipy.spatial.distance import squareform
 
 from edgewise.errors import BadDataError
 from edgewise.interfaces.group.arrays_on_disk import ColumnFile, RowFile
 from edgewise.interfaces.step import Step, StepInputs
 from edgewise.io.derivatives.names import named
-from edgewise.io.derivatives.readers import read_matrix, read_output_table
+from edgewise.io.derivatives.readers import read_edges, read_output_table
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.group.members import Scans
@@ -106,8 +105,7 @@ class EdgeReader:
         return values
 
     def _read(self, path: str) -> tuple[Floats, tuple[str, ...]]:
-        values, names = read_matrix(path)
-        return squareform(values, checks=False), names
+        return read_edges(path)
 
 
 class RegionReader(EdgeReader):

@@ -76,8 +76,8 @@ class TakeSeries(Step):
 
 class JoinInputs(StepInputs):
     plans = traits.List(File(exists=True), mandatory=True, desc="each run's Plan")
-    series_files = traits.List(File(exists=True), mandatory=True, desc="each run's cleaned series")
-    region_files = traits.List(File(exists=True), mandatory=True, desc="each run's table of regions")
+    series_files = traits.List(File(), mandatory=True, desc="each run's cleaned series")
+    region_files = traits.List(File(), mandatory=True, desc="each run's table of regions")
     atlas = traits.Instance(AtlasChoice, mandatory=True)
 
 
@@ -85,6 +85,8 @@ class Join(Step):
     """Lays finished runs end to end, each scaled to unit variance. A region that one run lacks is n/a."""
 
     input_spec = JoinInputs
+    # nipype cannot tell whether a packed file has changed.
+    _always_run = True
 
     def compute(self, stage: Stage) -> RegionSeries:
         plans: list[Plan] = [load(plan) for plan in self.inputs.plans]

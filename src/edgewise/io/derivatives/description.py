@@ -8,12 +8,14 @@ from edgewise._version import __version__
 from edgewise.errors import EdgewiseError, OutputError, UsageError
 from edgewise.io.atomic import exclusive, write_text
 from edgewise.io.derivatives.names import BIDS_IGNORED, CITATION, DATASET_DESCRIPTION
+from edgewise.io.derivatives.packed.lookup import FORMAT_KEY, PACKED_FORMAT
 from edgewise.io.derivatives.writers import write_json
 from edgewise.io.inputs.run import Run
 from edgewise.io.text import absence, read_json
 
-FORMAT_VERSION = 1
-FORMAT_KEY = "EdgewiseFormatVersion"
+# The latest. A folder without packed runs stays in the first, so that every release can open it.
+FORMAT_VERSION = PACKED_FORMAT
+_FIRST_FORMAT = 1
 _INPUT = "preprocessed"
 
 
@@ -32,9 +34,14 @@ def check_output(output_dir: Path, fmri_dir: Path) -> None:
         raise UsageError(
             f"{output_dir} is within a subject's input, which is never written. Choose another OUTPUT_DIR."
         )
+    check_format(output_dir)
+
+
+def check_format(output_dir: Path) -> int:
+    """The folder's format, if it is one that this version knows."""
     path = output_dir / DATASET_DESCRIPTION
     if absence(path):
-        return
+        return _FIRST_FORMAT
     version = read_json(path).get(FORMAT_KEY)
     if not isinstance(version, int):
         raise OutputError(
@@ -46,6 +53,15 @@ def check_output(output_dir: Path, fmri_dir: Path) -> None:
             f"{output_dir} is in format {version}, and edgewise {__version__} knows formats up to "
             f"{FORMAT_VERSION}. Upgrade edgewise, or choose another OUTPUT_DIR."
         )
+    return version
+
+
+def record_format(output_dir: Path, *, packed: bool) -> None:
+    """Say whether the folder may hold packed runs."""
+    path, version = output_dir / DATASET_DESCRIPTION, PACKED_FORMAT if packed else _FIRST_FORMAT
+    if check_format(output_dir) != version:
+        with exclusive(output_dir):
+            write_json(path, read_json(path) | {FORMAT_KEY: version})
 
 
 def describe_dataset(output_dir: Path, root: Path) -> None:
@@ -58,10 +74,9 @@ def describe_dataset(output_dir: Path, root: Path) -> None:
         "GeneratedBy": [own, *_generators(root)],
         "DatasetLinks": {_INPUT: root.resolve().as_uri()},
         "HowToAcknowledge": f"{CITATION} holds a methods text for these results, and its references.",
-        FORMAT_KEY: FORMAT_VERSION,
     }
     with exclusive(output_dir):
-        write_json(output_dir / DATASET_DESCRIPTION, description)
+        write_json(output_dir / DATASET_DESCRIPTION, description | {FORMAT_KEY: check_format(output_dir)})
         write_text(output_dir / ".bidsignore", "\n".join([*BIDS_IGNORED, ""]))
 
 

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ import pandas as pd
 
 from edgewise.errors import BadDataError, MissingInputError
 from edgewise.io.atomic import atomic_path
+from edgewise.io.derivatives.packed.lookup import open_output, packed_member
+from edgewise.io.derivatives.readers import is_output
 from edgewise.io.derivatives.writers import MISSING
 from edgewise.io.spreadsheet_text import as_named, as_text
 from edgewise.stats.arrays import Floats, Ints
@@ -98,7 +100,7 @@ def read_dynamic(path: Path | str, pairs: Sequence[tuple[str, str]] | None = Non
     >>> curve = read_dynamic(path, [("Default", "Vis")])  # doctest: +SKIP
     """
     path = Path(path)
-    if not path.is_file():
+    if not is_output(path):
         raise MissingInputError(f"{path} does not exist.")
     try:
         return _read_hdf5(path, pairs) if path.suffix == ".h5" else _read_tidy(path, pairs)
@@ -111,9 +113,9 @@ def read_dynamic(path: Path | str, pairs: Sequence[tuple[str, str]] | None = Non
 
 
 def _read_tidy(path: Path, wanted: Sequence[tuple[str, str]] | None) -> pd.DataFrame:
-    table = pd.read_csv(
-        path, sep="\t", dtype={"node1": str, "node2": str, "time": float}, keep_default_na=False
-    )
+    with open_output(path) as file:
+        types = {"node1": str, "node2": str, "time": float}
+        table = pd.read_csv(file, sep="\t", dtype=types, keep_default_na=False)
     for node in _KEYS[:2]:
         table[node] = table[node].map({cell: as_named(cell) for cell in table[node].unique()})
     values = table.columns.drop(_KEYS)
@@ -127,7 +129,10 @@ def _read_tidy(path: Path, wanted: Sequence[tuple[str, str]] | None) -> pd.DataF
 def _read_hdf5(path: Path, wanted: Sequence[tuple[str, str]] | None) -> pd.DataFrame:
     import h5py
 
-    with h5py.File(path, "r", locking=False) as file:
+    with (
+        packed_member(path) as member,
+        h5py.File(path, "r", locking=False) if member is None else nullcontext(member) as file,
+    ):
         ends, time = file["nodes"].asstr()[:][file["pairs"][:]], file["time"][:]
         places = slice(None) if wanted is None else _places(path, ends.tolist(), wanted)
         values = {name: file[name][:, places].T.ravel().astype(np.float64) for name in file.attrs["columns"]}

@@ -66,6 +66,13 @@ def tails_of(stem: str, names: Iterable[str]) -> list[str]:
     return [name.removeprefix(start) for name in names if name.startswith(start)]
 
 
+def split_source(name: str) -> tuple[str, str]:
+    """The stem of the run that a file belongs to, and the rest of its name."""
+    parts = name.split("_")
+    own = next((at for at, part in enumerate(parts) if part.partition("-")[0] in _ORDER), len(parts) - 1)
+    return "_".join(parts[:own]), "_".join(parts[own:])
+
+
 def sidecar_of(name: str) -> str:
     return str(replace(parse(name), extension=".json"))
 
@@ -118,6 +125,12 @@ def bold_series(desc: str) -> str:
     return build("bold", desc=desc)
 
 
+def is_bold_series(name: str) -> bool:
+    """Or the sidecar of one."""
+    parts = parse(name)
+    return parts.suffix == "bold" and "stat" not in parts.entities
+
+
 def scale_desc(scale: int | str, method: str = "") -> str:
     """With a method it is neither `<method>` nor `scale2`, so that no search for those finds it."""
     return f"scale{scale}{method}"
@@ -149,6 +162,7 @@ def graph_curves(desc: str) -> str:
 # A run's files
 
 STATUS = "status.json"
+PACKED = "outputs.h5"
 DESIGN = "design.tsv"
 OUTLIERS = "outliers.tsv"
 MOTION = build("timeseries", ".tsv", desc="motion")
@@ -210,6 +224,7 @@ _DRAFT_SUFFIXES = (
     "graphs",
     "nodes",
     "outliers",
+    "outputs",
     "qc",
     "relmat",
     "statmap",

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from edgewise.errors import BadDataError
 from edgewise.io.atomic import atomic_path, exclusive
-from edgewise.io.derivatives.names import parse, superseded
+from edgewise.io.derivatives.description import record_format
+from edgewise.io.derivatives.names import PACKED, parse, superseded
+from edgewise.io.derivatives.run_files import convert, keep_only, present, store, tidy, with_form
 from edgewise.io.derivatives.stage import Staged
 from edgewise.io.derivatives.status import RunStatus
 
@@ -41,32 +43,56 @@ def announce(wanted: RunStatus, output_dir: Path) -> None:
         replace(_on_disk(wanted, output_dir), status="running", reason=reason).write(output_dir)
 
 
-def publish(outcome: RunStatus, staged: Sequence[Staged], output_dir: Path) -> RunStatus:
+def publish(
+    outcome: RunStatus, staged: Sequence[Staged], output_dir: Path, *, packed: bool = False
+) -> RunStatus:
     """Replace the run's outputs and then its status. At every moment the status lists all that is there.
 
     Earlier files that the new settings outdate are removed. Where the run has no new results to put in their
     place they are zipped under logs/superseded, so that a mistaken rerun loses nothing.
+
+    With `packed` the files go into one HDF5 file. Without new ones, those that stay keep their form.
     """
     folder = outcome.path(output_dir).parent
+    new = {file.name: file for part in staged for file in part.files}
+    if packed:
+        record_format(output_dir, packed=True)
     with exclusive(folder):
         earlier = _on_disk(outcome, output_dir)
         retained = _still_right(earlier, outcome, output_dir)
         stale = [folder / name for name in earlier.files if name not in retained]
+        if not set(earlier.packed) <= set(retained):
+            stale.append(earlier.path(output_dir, PACKED))
         if outcome.status != "done":
             _archive(stale, output_dir / superseded(outcome.source))
-        for file in stale:
-            file.unlink(missing_ok=True)
+        keep_only(earlier, retained, output_dir)
         atlases = {label: checksum for label, checksum in earlier.atlases.items() if _uses(retained, label)}
         final = replace(
             outcome,
-            files=sorted({*retained, *(file.name for part in staged for file in part.files)}),
+            files=sorted({*retained, *new}),
             notes=list(dict.fromkeys([*outcome.notes, *(note for part in staged for note in part.notes)])),
             atlases=dict(sorted((atlases | outcome.atlases).items())),
         )
-        replace(final, status="running").write(output_dir)
-        copy_staged(staged, folder)
+        final = with_form(final, packed if new else bool(earlier.packed))
+        either = sorted({*final.packed, *set(earlier.packed).intersection(retained)})
+        replace(final, status="running", packed=either).write(output_dir)
+        store(final, new, output_dir)
         final.write(output_dir)
+        tidy(final, output_dir)
     return final
+
+
+def convert_run(path: Path, packed: bool, output_dir: Path) -> RunStatus:
+    """Pack or unpack the run of the status file `path`, unless it is in progress."""
+    if packed:
+        record_format(output_dir, packed=True)
+    with exclusive(path.parent):
+        status = RunStatus.read(path)
+        if status.path(output_dir) != path:
+            raise BadDataError(
+                f"{path} is the status of {status.source}, and was moved or renamed. Undo that."
+            )
+        return status if status.status == "running" else convert(status, packed, output_dir)
 
 
 def withdraw(status: RunStatus, output_dir: Path) -> None:
@@ -74,8 +100,8 @@ def withdraw(status: RunStatus, output_dir: Path) -> None:
     path = status.path(output_dir)
     with exclusive(path.parent):
         replace(status, status="running").write(output_dir)
-        for name in [*status.files, path.name]:
-            path.with_name(name).unlink(missing_ok=True)
+        keep_only(status, (), output_dir)
+        path.unlink(missing_ok=True)
 
 
 def _on_disk(wanted: RunStatus, output_dir: Path) -> RunStatus:
@@ -89,12 +115,7 @@ def _still_right(earlier: RunStatus, wanted: RunStatus, output_dir: Path) -> lis
     if not earlier.shares_settings(wanted) or earlier.inputs != wanted.inputs:
         return []
     changed = [label for label, checksum in wanted.atlases.items() if earlier.atlases.get(label) != checksum]
-    folder = earlier.path(output_dir).parent
-    return [
-        name
-        for name in earlier.files
-        if (folder / name).is_file() and not any(_uses([name], label) for label in changed)
-    ]
+    return [name for name in present(earlier, output_dir) if not any(_uses([name], one) for one in changed)]
 
 
 def _uses(names: Sequence[str], atlas: str) -> bool:
@@ -102,7 +123,7 @@ def _uses(names: Sequence[str], atlas: str) -> bool:
 
 
 def _archive(files: Sequence[Path], path: Path) -> None:
-    if present := [file for file in files if file.is_file()]:
+    if found := [file for file in files if file.is_file()]:
         with atomic_path(path) as partial, zipfile.ZipFile(partial, "w") as archive:
-            for file in present:
+            for file in found:
                 archive.write(file, file.name)

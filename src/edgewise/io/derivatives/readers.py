@@ -1,28 +1,39 @@
-"""Read the tables and matrices that edgewise itself wrote."""
+"""Read what edgewise itself wrote. A path names a file as TSV output has it, and is found if packed too."""
 
 import csv
+import gzip
+import io
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from edgewise.errors import BadDataError, MissingInputError
+from edgewise.errors import BadDataError, EdgewiseError, MissingInputError, UsageError
+from edgewise.io.derivatives.names import PACKED, is_relmat, named, split_source
+from edgewise.io.derivatives.packed.lookup import names_in, open_output, pack_of, packed_member
+from edgewise.io.derivatives.packed.members import MATRIX, above_diagonal, edges_of, kind_of, matrix_of
 from edgewise.io.derivatives.writers import MISSING, with_texts
+from edgewise.io.listing import some
 from edgewise.io.spreadsheet_text import as_named
+from edgewise.io.text import read_json
 from edgewise.stats.arrays import Floats
 
 _REMEDY = "Run the level that wrote it again."
 
 
-def read_matrix(path: str | Path) -> tuple[Floats, tuple[str, ...]]:
+def read_matrix(path: str | Path, name: str | None = None) -> tuple[Floats, tuple[str, ...]]:
     """Read a matrix that the command wrote.
 
     Parameters
     ----------
     path : path
-        The `relmat` file.
+        The `relmat` file. With ``--output-format hdf5`` the same path is found within the run's HDF5 file.
+    name : str, optional
+        Where `path` is a run's ``_outputs.h5``, which matrix: what follows the run's stem in its name.
 
     Returns
     -------
@@ -34,8 +45,13 @@ def read_matrix(path: str | Path) -> tuple[Floats, tuple[str, ...]]:
     Examples
     --------
     >>> r, names = read_matrix("sub-01_atlas-A_stat-pearsoncorrelation_relmat.tsv")  # doctest: +SKIP
+    >>> p, names = read_matrix("sub-01_outputs.h5", "atlas-A_stat-p_desc-xdf_relmat.tsv")  # doctest: +SKIP
     """
-    with _explained(Path(path)), Path(path).open(encoding="utf-8-sig", newline="") as file:
+    path = _matrix_path(Path(path), name)
+    with packed_member(path) as member:
+        if member is not None and kind_of(member) == MATRIX:
+            return matrix_of(member)
+    with _explained(path), io.TextIOWrapper(open_output(path), encoding="utf-8-sig", newline="") as file:
         names = tuple(map(as_named, next(csv.reader(file, delimiter="\t"), [""])[1:]))
         text = file.read()
         if not names or not text.endswith("\n"):
@@ -48,18 +64,72 @@ def read_matrix(path: str | Path) -> tuple[Floats, tuple[str, ...]]:
     return values, names
 
 
+def read_edges(path: str | Path, block: slice = slice(None)) -> tuple[Floats, tuple[str, ...]]:
+    """A matrix's upper triangle, row by row, and its regions. Of a packed one, only `block` is read."""
+    with packed_member(Path(path)) as member:
+        if member is not None and kind_of(member) == MATRIX:
+            return edges_of(member, block)
+    values, names = read_matrix(path)
+    return values[above_diagonal(len(names))][block], names
+
+
 def read_output_table(path: str | Path, *, text: tuple[str, ...] = ()) -> pd.DataFrame:
     """Read a TSV in which only `n/a` is missing. The columns in `text` stay text, as labels like 01 must."""
-    with _explained(Path(path)):
+    with _explained(Path(path)), open_output(Path(path)) as file:
         types = dict.fromkeys(text, str)
-        table = pd.read_csv(path, sep="\t", na_values=[MISSING], keep_default_na=False, dtype=types)
+        table = pd.read_csv(file, sep="\t", na_values=[MISSING], keep_default_na=False, dtype=types)
     return with_texts(table, as_named)
+
+
+def read_sidecar(path: Path) -> dict[str, Any]:
+    """The content of an output's JSON file."""
+    if not pack_of(path):
+        return read_json(path)
+    with _explained(path), open_output(path) as file:
+        return json.load(file)
+
+
+def read_array(path: Path) -> Floats:
+    """The content of a .npy file."""
+    with _explained(path), open_output(path) as file:
+        return np.load(file)
+
+
+def load_image(path: Path) -> Any:
+    """A NIfTI or CIFTI output, as nibabel loads it."""
+    import nibabel as nib
+
+    if not pack_of(path):
+        return nib.load(path)
+    with _explained(path), open_output(path) as file:
+        content = gzip.decompress(file.read()) if path.suffix == ".gz" else file.read()
+    if len(path.suffixes) > 1 and path.suffix == ".nii":
+        return nib.Cifti2Image.from_bytes(content)
+    second = nib.Nifti2Header.may_contain_header(content)
+    return (nib.Nifti2Image if second else nib.Nifti1Image).from_bytes(content)
+
+
+def is_output(path: Path) -> bool:
+    """Whether the file is there, in either form."""
+    return path.name in names_in(pack) if (pack := pack_of(path)) else path.is_file()
+
+
+def _matrix_path(path: Path, name: str | None) -> Path:
+    source, tail = split_source(path.name)
+    if name is not None and tail != PACKED:
+        raise UsageError(f"`name` chooses a matrix of a run's {PACKED}, which {path} is not. Leave it out.")
+    if name is None and tail == PACKED:
+        matrices = (split_source(one)[1] for one in names_in(path) if is_relmat(one))
+        raise UsageError(f"{path} holds several matrices. Pass one's name too: {some(matrices, 30)}.")
+    return path if name is None else path.with_name(named(source, name.removeprefix(named(source, ""))))
 
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
+    except EdgewiseError:
+        raise
     except OSError as error:
         raise MissingInputError(f"Cannot read {path}: {error.strerror}. {_REMEDY}") from error
     except (ValueError, csv.Error) as error:

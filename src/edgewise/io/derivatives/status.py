@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from edgewise.errors import BadDataError
-from edgewise.io.derivatives.names import REGION_SERIES, STATUS, named, of_atlas, run_folder, status_files
+from edgewise.io.derivatives.names import (
+    PACKED,
+    REGION_SERIES,
+    STATUS,
+    named,
+    of_atlas,
+    run_folder,
+    status_files,
+)
 from edgewise.io.derivatives.writers import write_json
 from edgewise.settings.recorded import filled
 
@@ -26,7 +34,8 @@ class RunStatus:
     entities : the stem's entities, by their short keys.
     status : `running` on disk means that the job is still writing, or was killed.
     reason : why the run was skipped or failed.
-    files : its outputs, beside the status file.
+    files : its outputs, beside the status file, whether packed or not.
+    packed : those of them that are in `<src>_outputs.h5`. On disk, `Files` has that file in their place.
     settings : every participant-level setting that shapes results, by option name with underscores. On
         reading, options that are newer than the file are filled in.
     atlases : each atlas's label, with its checksum.
@@ -45,6 +54,7 @@ class RunStatus:
     inputs: str = ""
     combined: list[str] = field(default_factory=list)
     version: str = ""
+    packed: list[str] = field(default_factory=list)
 
     def path(self, output_dir: Path, tail: str = STATUS) -> Path:
         """The path of the output `<src>_<tail>`."""
@@ -73,7 +83,19 @@ class RunStatus:
 
     def write(self, output_dir: Path) -> None:
         content = {item.name.capitalize(): getattr(self, item.name) for item in fields(self)}
-        write_json(self.path(output_dir), content)
+        write_json(self.path(output_dir), self._listing(content))
+
+    def write_form(self, output_dir: Path) -> None:
+        """Record which files are packed, and leave the rest as the version that made them wrote it."""
+        path = self.path(output_dir)
+        write_json(path, self._listing(json.loads(path.read_text(encoding="utf-8"))))
+
+    def _listing(self, content: dict[str, Any]) -> dict[str, Any]:
+        others = {key: value for key, value in content.items() if key != "Packed"}
+        if not self.packed:
+            return others | {"Files": self.files}
+        on_disk = sorted({*self.files, named(self.source, PACKED)}.difference(self.packed))
+        return others | {"Files": on_disk, "Packed": self.packed}
 
     @classmethod
     def read(cls, path: Path) -> "RunStatus":
@@ -81,8 +103,10 @@ class RunStatus:
         try:
             content = json.loads(path.read_text(encoding="utf-8"))
             values = {known[key]: value for key, value in content.items() if key in known}
+            if packed := values.get("packed"):
+                values["files"] = sorted({*values["files"], *packed} - {named(values["source"], PACKED)})
             return cls(**values | {"settings": filled(values.get("settings", {}))})
-        except (ValueError, TypeError, AttributeError) as error:
+        except (ValueError, TypeError, AttributeError, KeyError) as error:
             raise BadDataError(
                 f"{path} is damaged ({error}). Run that subject's participant level again."
             ) from error

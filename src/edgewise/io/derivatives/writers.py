@@ -36,17 +36,24 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, table_text(table))
+
+
+def table_text(table: pd.DataFrame) -> str:
     if table.size and all(dtype.kind == "f" for dtype in table.dtypes):
-        write_text(path, "\n".join([_cells(list(table.columns)), *_number_rows(table.to_numpy()), ""]))
-    else:
-        options = {"sep": "\t", "na_rep": MISSING, "float_format": NUMBER, "lineterminator": "\n"}
-        write_text(path, with_texts(table, as_text).to_csv(index=False, **options))
+        return "\n".join([_cells(list(table.columns)), *_number_rows(table.to_numpy()), ""])
+    options = {"sep": "\t", "na_rep": MISSING, "float_format": NUMBER, "lineterminator": "\n"}
+    return with_texts(table, as_text).to_csv(index=False, **options)
 
 
 def write_matrix(path: Path, values: Floats, names: Sequence[str]) -> None:
-    """Write a square matrix as XCP-D does: a first column `Node`, and the names as header."""
+    write_text(path, matrix_text(values, names))
+
+
+def matrix_text(values: Floats, names: Sequence[str]) -> str:
+    """A square matrix as XCP-D writes it: a first column `Node`, and the names as header."""
     rows = (f"{_cells([name])}\t{row}" for name, row in zip(names, _number_rows(values), strict=True))
-    write_text(path, "\n".join([_cells(["Node", *names]), *rows, ""]))
+    return "\n".join([_cells(["Node", *names]), *rows, ""])
 
 
 def with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:

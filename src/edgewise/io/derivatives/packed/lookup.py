@@ -1,0 +1,92 @@
+"""Find a run's file by its path, whether it is on disk or packed."""
+
+import errno
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from edgewise.errors import BadDataError, EdgewiseError, MissingInputError
+from edgewise.io.atomic import atomic_path
+from edgewise.io.derivatives.names import PACKED, named, split_source
+from edgewise.io.derivatives.packed.members import HDF5, content_of, copy_content, kind_of
+
+if TYPE_CHECKING:
+    import h5py
+
+FORMAT_KEY = "EdgewiseFormatVersion"
+PACKED_FORMAT = 2
+
+
+def pack_of(path: Path) -> Path | None:
+    """The HDF5 file that would hold `path`, if `path` itself is not on disk and that file is."""
+    source, tail = split_source(path.name)
+    pack = path.with_name(named(source, PACKED)) if source and tail != PACKED else None
+    return pack if pack and not os.path.lexists(path) and os.path.lexists(pack) else None
+
+
+@contextmanager
+def open_pack(pack: Path) -> Iterator["h5py.File"]:
+    """Whatever goes wrong within the block is put down to the file."""
+    import h5py
+
+    try:
+        # The file is only ever replaced whole, and some cluster file systems have no locks.
+        with h5py.File(pack, "r", locking=False) as file:
+            if file.attrs[FORMAT_KEY] > PACKED_FORMAT:
+                raise BadDataError(f"{pack} is in a later format than this version knows. Upgrade edgewise.")
+            yield file
+    except EdgewiseError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        if code := getattr(error, "errno", None):
+            if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            raise MissingInputError(f"Cannot read {pack}: {os.strerror(code)}.") from error
+        raise BadDataError(
+            f"{pack} is damaged ({error}). Delete it, and run that subject's participant level again."
+        ) from error
+
+
+@contextmanager
+def packed_member(path: Path) -> Iterator[Any]:
+    """The member that stands for `path`; None where `path` is to be read from disk."""
+    if not (pack := pack_of(path)):
+        yield None
+        return
+    with open_pack(pack) as file:
+        if (tail := split_source(path.name)[1]) not in file:
+            raise MissingInputError(
+                f"{path} does not exist, and {pack.name} has no {tail}. The run's status file lists what "
+                "there is."
+            )
+        yield file[tail]
+
+
+def names_in(pack: Path) -> list[str]:
+    """The files that it stands for."""
+    source = split_source(pack.name)[0]
+    with open_pack(pack) as file:
+        return [named(source, tail) for tail in file]
+
+
+def open_output(path: Path) -> BinaryIO:
+    """The file's bytes."""
+    with packed_member(path) as member:
+        if member is not None:
+            return io.BytesIO(b"".join(content_of(member)))
+    return path.open("rb")
+
+
+def extract(path: Path, target: Path) -> None:
+    """Write the packed file `path` to `target`."""
+    import h5py
+
+    with atomic_path(target) as partial, partial.open("w+b") as file, packed_member(path) as member:
+        if kind_of(member) == HDF5:
+            with h5py.File(file, "w") as own:
+                copy_content(member, own)
+        else:
+            file.writelines(content_of(member))
