@@ -27,6 +27,7 @@ class Scratch(NamedTuple):
     lists: Ints
     magnitudes: Ints
     limits: Floats
+    above: Ints
     columns: Ints
 
     @classmethod
@@ -38,7 +39,8 @@ class Scratch(NamedTuple):
             np.zeros((n_scales, size), dtype=np.int8),
             np.empty((2, n_scales * size), dtype=np.int64),
             np.full(n_kept + -n_kept % _VECTOR, -1, dtype=np.int32),
-            np.empty(LANES, dtype=np.float32),
+            np.empty(size, dtype=np.float32),
+            np.empty(size, dtype=np.uint8),
             np.empty(LANES, dtype=np.int64),
         )
 
@@ -50,10 +52,31 @@ def _on_cache_line(n_rows: int, size: int) -> Floats:
 
 
 @kernel
+def _convolve_eight(out: Floats, values: Floats, taps: Floats, step: int, offset: int) -> None:
+    """The sums of four pairs of taps, in the same order, but in one pass over `out`."""
+    size, start = len(out), 0
+    t0, t1, t2, t3, t4, t5, t6, t7 = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6], taps[7]
+    while start < size:
+        at, length = start + offset, size - start
+        for tap in range(8):
+            length = min(length, size - (at + tap * step) % size)
+        target, a, b = out[start:], values[at % size :], values[(at + step) % size :]
+        c, d = values[(at + 2 * step) % size :], values[(at + 3 * step) % size :]
+        e, f = values[(at + 4 * step) % size :], values[(at + 5 * step) % size :]
+        g, h = values[(at + 6 * step) % size :], values[(at + 7 * step) % size :]
+        for i in range(length):
+            half = target[i] + (t0 * a[i] + t1 * b[i]) + (t2 * c[i] + t3 * d[i])
+            target[i] = half + (t4 * e[i] + t5 * f[i]) + (t6 * g[i] + t7 * h[i])
+        start += length
+
+
+@kernel
 def _convolve(out: Floats, values: Floats, taps: Floats, step: int, offset: int) -> None:
     """out[i] += Σ_l taps[l] values[i + offset + step l], wrapped."""
-    size = len(out)
-    for tap in range(0, len(taps), 2):
+    size, in_eights = len(out), len(taps) // 8 * 8
+    for tap in range(0, in_eights, 8):
+        _convolve_eight(out, values, taps[tap:], step, offset + step * tap)
+    for tap in range(in_eights, len(taps), 2):
         first, second = taps[tap], taps[tap + 1]
         start = 0
         while start < size:
@@ -116,18 +139,33 @@ def _wrap(index: int, size: int) -> int:
 
 
 @kernel
-def _find_peaks(details: Floats, limits: Floats, signs: Ints, found: Ints) -> int:
-    """Set `signs` at the peaks, and list them in `found` as indices into the flattened details."""
-    size, n_found = details.shape[1], 0
+def _flag_above(values: Floats, limits: Floats, above: Ints) -> None:
+    for i in range(len(values)):
+        above[i] = np.uint8(abs(values[i]) > limits[i])
+
+
+@kernel
+def _find_peaks(details: Floats, limits: Floats, signs: Ints, found: Ints, above: Ints) -> int:
+    """Set `signs` at the peaks, and list them in `found` as indices into the flattened details.
+
+    `limits` holds each lane's threshold in its first frame. It and `above` are overwritten.
+    """
+    size, n_found, words = details.shape[1], 0, above.view(np.uint64)
+    filled = LANES
+    while filled < size:
+        rest = limits[filled:]
+        for i in range(min(filled, len(rest))):
+            rest[i] = limits[i]
+        filled *= 2
     for scale in range(len(details)):
         row = details[scale]
-        for start in range(0, size, LANES):
-            passing = False
-            for lane in range(LANES):
-                passing |= abs(row[np.uint64(start + lane)]) > limits[lane]
-            for lane in range(LANES if passing else 0):
-                at = start + lane
-                if abs(row[at]) > limits[lane]:
+        _flag_above(row, limits, above)
+        # Few pass, so the flags are looked at eight at a time.
+        for word in range(len(words)):
+            if not words[word]:
+                continue
+            for at in range(8 * word, 8 * word + 8):
+                if above[at]:
                     sign, peak = (1 if row[at] > 0 else -1), True
                     for shift in range(-REACH, REACH + 1):
                         peak &= sign * row[_wrap(at + shift * LANES, size)] <= 2 * abs(row[at])
@@ -183,7 +221,7 @@ def find_noise(
     is set at each noise coefficient of scale j. Scratch space for twice as many coefficients as frames means
     the reflection boundary.
     """
-    details, work, signs, lists, magnitudes, limits, columns = scratch
+    details, work, signs, lists, magnitudes, limits, above, columns = scratch
     n_frames, n_series = values.shape
     n_scales, size = details.shape
     n_rows, bits = size // LANES, details.view(np.int32)
@@ -212,7 +250,7 @@ def find_noise(
             limits[lane] = thresholds[first + lane] if lane < width else np.inf
             columns[lane] = -1
         chains = lists[1]
-        n_found = _find_peaks(details, limits, signs, lists[0])
+        n_found = _find_peaks(details, limits, signs, lists[0], above)
         n_chained = _keep_chains(signs, lists[0], n_found, root_scales, chains)
         if not n_chained:
             continue
