@@ -1,6 +1,7 @@
 """`edgewise-convert`, and every reader on what it makes."""
 
 import json
+import resource
 import shutil
 from pathlib import Path
 
@@ -83,6 +84,18 @@ def test_an_interrupted_conversion_loses_nothing(copy, form, step, monkeypatch):
     assert to(form, copy, *own) == 0
     assert len(contents(copy / "sub-01")) == (3 if form == "hdf5" else len(before))
     assert to("tsv", copy, *own) == 0
+    assert contents(copy / "sub-01") == before
+
+
+def test_a_full_disk_loses_nothing(copy, capsys):
+    before, limits = contents(copy / "sub-01"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+    try:
+        code = to("hdf5", copy, "--participant-label", "01")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert code == 73
+    assert "Free some space" in capsys.readouterr().err
     assert contents(copy / "sub-01") == before
 
 

@@ -1,6 +1,5 @@
 """Find a run's file by its path, whether it is on disk or packed."""
 
-import errno
 import io
 import os
 from collections.abc import Iterator
@@ -42,8 +41,6 @@ def open_pack(pack: Path) -> Iterator["h5py.File"]:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         if code := getattr(error, "errno", None):
-            if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise
             raise MissingInputError(f"Cannot read {pack}: {os.strerror(code)}.") from error
         raise BadDataError(
             f"{pack} is damaged ({error}). Delete it, and run that subject's participant level again."
@@ -82,11 +79,23 @@ def open_output(path: Path) -> BinaryIO:
 
 def extract(path: Path, target: Path) -> None:
     """Write the packed file `path` to `target`."""
+    with packed_member(path) as member:
+        if kind_of(member) == HDF5:
+            with new_hdf5(target) as file:
+                copy_content(member, file)
+        else:
+            pieces = list(content_of(member))
+            with atomic_path(target) as partial, partial.open("wb") as stream:
+                stream.writelines(pieces)
+
+
+@contextmanager
+def new_hdf5(path: Path) -> Iterator["h5py.File"]:
+    """Built in memory, since the HDF5 library overlooks a write that fails, or crashes on it."""
     import h5py
 
-    with atomic_path(target) as partial, partial.open("w+b") as file, packed_member(path) as member:
-        if kind_of(member) == HDF5:
-            with h5py.File(file, "w") as own:
-                copy_content(member, own)
-        else:
-            file.writelines(content_of(member))
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        yield file
+    with atomic_path(path) as partial, partial.open("wb") as stream:
+        stream.write(image.getbuffer())

@@ -10,9 +10,8 @@ import pandas as pd
 
 from edgewise._version import __version__
 from edgewise.errors import BadDataError
-from edgewise.io.atomic import atomic_path
 from edgewise.io.derivatives.names import is_bold_series, is_relmat, split_source
-from edgewise.io.derivatives.packed.lookup import FORMAT_KEY, PACKED_FORMAT, open_pack
+from edgewise.io.derivatives.packed.lookup import FORMAT_KEY, PACKED_FORMAT, new_hdf5, open_pack
 from edgewise.io.derivatives.packed.members import Packer
 from edgewise.io.derivatives.readers import read_matrix
 from edgewise.io.derivatives.writers import MISSING, matrix_text, table_text
@@ -32,13 +31,7 @@ def write_pack(pack: Path, files: Mapping[str, Path], kept: Sequence[str], *, fr
     A file is held as numbers only if they give back its very bytes. That check is spared the matrices of
     `fresh` files, which this version has just written.
     """
-    import h5py
-
-    with (
-        atomic_path(pack) as partial,
-        partial.open("w+b") as stream,  # h5py's own driver hides a full disk
-        h5py.File(stream, "w", libver=("v110", "v110")) as file,
-    ):
+    with new_hdf5(pack) as file:
         file.attrs[FORMAT_KEY] = np.int32(PACKED_FORMAT)
         file.attrs["Software"] = np.bytes_(f"edgewise {__version__}")
         if kept:
