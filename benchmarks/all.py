@@ -6,6 +6,7 @@ from pathlib import Path
 
 BENCHMARKS = (
     "command",
+    "local_measures",
     "growth",
     "storage",
     "estimators",

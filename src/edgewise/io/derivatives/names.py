@@ -131,6 +131,15 @@ def is_bold_series(name: str) -> bool:
     return parts.suffix == "bold" and "stat" not in parts.entities
 
 
+def regional_means(stat: str) -> str:
+    return build("bold", ".tsv", stat=stat)
+
+
+def versus(first: str, second: str) -> str:
+    """One label for a difference."""
+    return f"{first}Vs{second[:1].upper()}{second[1:]}"
+
+
 def scale_desc(scale: int | str, method: str = "") -> str:
     """With a method it is neither `<method>` nor `scale2`, so that no search for those finds it."""
     return f"scale{scale}{method}"
@@ -171,6 +180,7 @@ SUMMARY_QC = build("qc", ".tsv", desc="summary")
 FRAMES_QC = build("qc", ".tsv", desc="frames")
 CARPET = build("qc", ".npy", desc="carpet")
 DF_MAP = boldmap("df")
+LOCAL_STATS = ("alff", "malff", "falff", "reho")
 SEED_SERIES = build("timeseries", ".tsv", desc="seeds")
 TASK_DESIGN = build("designmatrix", ".tsv", desc="task")
 
@@ -234,6 +244,7 @@ _DRAFT_SUFFIXES = (
 # The validator takes an atlas's description for a stray sidecar unless the atlas's image is there too.
 BIDS_IGNORED = (
     *("*.html", LOGS, GROUP_FOLDER, "/atlas-*", "*_stat-coverage_bold.*"),
+    *(f"*_stat-{stat}_bold.*" for stat in LOCAL_STATS),
     *(f"*_{suffix}.*" for suffix in _DRAFT_SUFFIXES),
 )
 

@@ -81,6 +81,12 @@ def _levels(root: Path, run: Run) -> Iterator[Path]:
     return (root.joinpath(*parts[:depth]) for depth in range(len(parts), -1, -1))
 
 
+def _trial_type(table: pd.DataFrame) -> str | None:
+    """The column, unless it is n/a throughout, as some converters write it for a task of one condition."""
+    column = find_column(table, "trial_type")
+    return None if column is None or (len(table) and table[column].isna().all()) else column
+
+
 def condition_name(typed: str) -> str:
     """The one spelling by which a condition is known."""
     return plain_text(typed).lower().rstrip(".")
@@ -93,7 +99,7 @@ def read_events(path: Path, column: str | None = None) -> Events:
     """
     table = read_table(path, expect=("onset", "duration", column or "trial_type"))
     onset, duration = require_column(table, "onset"), require_column(table, "duration")
-    column = require_column(table, column) if column else find_column(table, "trial_type")
+    column = require_column(table, column) if column else _trial_type(table)
     notes = [] if column else [f"{path.name} has no trial_type, so all its events are one condition, 'task'."]
     complete = table.dropna(subset=[onset, column or onset])
     complete = complete.loc[[not is_placeholder(cell) for cell in complete[column or onset]]]

@@ -8,10 +8,10 @@ from itertools import combinations
 import numpy as np
 
 from edgewise.errors import EdgewiseError, UsageError
+from edgewise.io.derivatives.names import versus
 from edgewise.io.inputs.run import Confounds, Run
 from edgewise.io.listing import some
 from edgewise.io.tables.events import Listings, condition_name, find_events, named_as_rest, read_events
-from edgewise.planning.group.analyses import versus
 from edgewise.planning.run.task_contrasts import file_label
 from edgewise.planning.run.task_design import late_events, start_time
 from edgewise.planning.run.task_model import BASELINE, TaskModel
@@ -96,7 +96,9 @@ def check_conditions(runs: Iterable[Run], settings: TaskGlm) -> None:
 
 
 def untreated_task(run: Run, settings: Settings, listings: Listings, cleaned: bool) -> tuple[str, ...]:
-    """A warning if the run has events, and the user has said nothing of removing their responses."""
+    """A warning if responses stay in the connectome, and the user has not chosen that."""
+    if settings.task_glm.task_regression != "none" and not (run.events or named_as_rest(run)):
+        return (f"Found no events for {run.source}, so any response to a task stays in its connectome.",)
     chosen = settings.task_glm.task_regression != "none" or "task_regression" in settings.given
     if chosen or (named_as_rest(run) and not settings.task_glm.conditions):
         return ()

@@ -132,12 +132,20 @@ def convolve(timing: Floats, times: Floats, hrf: str) -> Floats:
 
 
 def late_events(events: Events, seconds: float) -> list[str]:
-    onsets = np.concatenate([values[0] for values in events.conditions.values()])
+    """Notes on events that do not fit a run of `seconds`. Times in milliseconds are refused."""
+    onsets, durations, _ = np.hstack(list(events.conditions.values()))
     if onsets.max() > 20 * seconds:
         raise BadDataError(
             f"{events.path} has an onset of {onsets.max():g}, but the run lasts {seconds:g} s. Onsets "
             "are seconds from its first frame, not milliseconds or clock times."
         )
+    if durations.max() > 20 * seconds:
+        raise BadDataError(
+            f"{events.path} has a duration of {durations.max():g}, but the run lasts {seconds:g} s. "
+            "Durations are seconds, not milliseconds."
+        )
+    if len(onsets) > 2 and (end := (onsets + durations).max()) < seconds / 20:
+        return [f"All events of {events.path.name} end by {end:g} s, of {seconds:g}. Are its times seconds?"]
     late = np.count_nonzero(onsets >= seconds)
     return [f"{late} of {len(onsets)} events start after the run's end at {seconds:g} s."] if late else []
 

@@ -1,5 +1,6 @@
 """A run's task as connectomes need it: regressors for its mean responses, and weights for its conditions."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -37,6 +38,7 @@ class TaskModel:
                 # A modulated condition also has a mean response.
                 sets = [_unmodulated(timing), timing][: 1 + (np.ptp(timing[2]) > 0)]
                 design = np.hstack([convolve(events, self.times, self.hrf) for events in sets])
+                design = design[:, np.abs(design).max(axis=0) > 1e-6]
             columns |= {f"task_{name}_{model}{k:02d}": column for k, column in enumerate(design.T)}
         return columns
 
@@ -59,6 +61,11 @@ class TaskModel:
         ends = np.maximum.accumulate((onsets + np.where(durations > 0, durations, 1))[order])
         starts, stops = np.r_[self.times[0] - 24, ends], np.r_[onsets[order], np.inf].clip(max=self.times[-1])
         return np.array([starts, stops - starts, np.ones(len(starts))])[:, stops > starts]
+
+
+def is_task_regressor(name: str) -> bool:
+    """Whether `TaskModel.regressors` named this column of a design."""
+    return bool(re.fullmatch(r"task_.*_(fir|canonical)\d{2,}", name))
 
 
 def _unmodulated(timing: Floats) -> Floats:

@@ -28,7 +28,7 @@ def regression(recipe: Recipe, cite: Citations) -> Iterator[str]:
         model = f"each condition convolved with {canonical_response(recipe, cite)}{derivative}"
     yield (
         f"In runs with events, the mean responses to the task were removed {cite('cole2019')}: the "
-        f"regressors also held {model}."
+        f"regression included {model}."
     )
 
 
@@ -45,9 +45,9 @@ def conditions(recipe: Recipe, cite: Citations) -> Iterator[str]:
     )
     if made("effect"):
         yield (
-            "Differences between two conditions were tested in Fisher's z. Their variance allowed for each "
-            "region's autocorrelation, for the denoising, for the overlap of the conditions, and for swings "
-            "of variance that the regions shared."
+            "Differences between two conditions were tested in Fisher's z, corrected for its small-sample "
+            "bias. Their variance allowed for each region's autocorrelation, for the denoising, for the "
+            "overlap of the conditions, and for swings of variance that the regions shared."
         )
     yield "P-values were adjusted over the edges of each condition or difference."
     if "maxt" in recipe["corrections"]:

@@ -10,7 +10,7 @@ from nipype.interfaces.base import File, traits
 from edgewise.errors import TooLittleDataError
 from edgewise.interfaces.run.models import Plan, RegionSeries, Voxels
 from edgewise.interfaces.step import Step, StepInputs, load
-from edgewise.io.derivatives.names import boldmap, build
+from edgewise.io.derivatives.names import boldmap, regional_means
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.images.neighbours import neighbours_on, read_triangles
 from edgewise.io.images.smoothing import smooth
@@ -95,7 +95,7 @@ class LocalMeans(Step):
             means = regions.shares @ np.nan_to_num(values) / np.where(covered & (mass > 0), mass, np.nan)
             table = pd.DataFrame({"Node": regions.names, stat: means})
             stage.table(
-                build("bold", ".tsv", stat=stat),
+                regional_means(stat),
                 table,
                 f"Each region's unsmoothed mean of {_DESCRIPTIONS[stat]}",
             )

@@ -11,9 +11,8 @@ import numpy as np
 from edgewise.errors import TooLittleDataError
 from edgewise.interfaces.run.measures.measure import Measure
 from edgewise.interfaces.run.models import Plan, RegionSeries
-from edgewise.io.derivatives.names import relmat
+from edgewise.io.derivatives.names import relmat, versus
 from edgewise.io.derivatives.stage import Stage
-from edgewise.planning.group.analyses import versus
 from edgewise.planning.run.task import condition_labels
 from edgewise.settings import Settings
 from edgewise.stats.edges.correlation import CorrelationTest
