@@ -28,7 +28,8 @@ class SeriesTables(Step):
         if n_usable < 2:
             raise BadDataError(
                 f"{stage.provenance.stem}: only {n_usable} of the atlas's {n_regions} regions can be used, "
-                "so there is no edge. Check that the atlas is in the run's space, or lower --min-coverage."
+                "so there is no edge. Check that the atlas is in the run's space, lower --min-coverage, "
+                "or leave it out of --atlases."
             )
         if n_usable < n_regions:
             stage.note(

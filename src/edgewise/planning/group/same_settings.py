@@ -16,28 +16,44 @@ from edgewise.settings.shapes import Shapes
 
 # Entities that tell the images of one acquisition apart, with their names in a filter file.
 _FORMS = {"rec": "reconstruction", "echo": "echo", "part": "part", "proc": "proc"}
+_OF_XCPD = "xcpd_"
 
 
 def differences(statuses: Sequence[RunStatus], read: Shapes, method: str) -> list[str]:
     """A line for each setting that shapes what is `read`, naming the runs that differ from most in it."""
-    described = {status.source: shaping(status.settings, read, method) for status in statuses}
-    names = dict.fromkeys(name for values in described.values() for name in values)
     return [
-        line
-        for name in names
-        for line in _odd_ones(flag(name), {source: values.get(name) for source, values in described.items()})
+        line for name, values in _values(statuses, read, method).items() for line in _odd_ones(name, values)
     ]
+
+
+def _values(statuses: Sequence[RunStatus], read: Shapes, method: str) -> dict[str, dict[str, Any]]:
+    """Each setting, as messages call it, with its value in each run."""
+    described = {status.source: shaping(status.settings, read, method) for status in statuses}
+    values = {}
+    for name in dict.fromkeys(name for own in described.values() for name in own):
+        if name.startswith(_OF_XCPD):  # known only where its files show it, and not to earlier versions
+            words = name.removeprefix(_OF_XCPD).replace("_", " ").replace("fd ", "FD ")
+            values[f"XCP-D's {words}"] = {
+                source: own[name] for source, own in described.items() if name in own
+            }
+        else:
+            values[flag(name)] = {source: own.get(name) for source, own in described.items()}
+    return values
 
 
 def require_same(statuses: Sequence[RunStatus], read: Shapes, method: str, atlas: str) -> None:
     """Name the runs that differ from most in settings or atlas."""
     checksums = {status.source: status.atlases.get(atlas, "")[:12] for status in statuses}
-    if lines := differences(statuses, read, method) + _odd_ones(f"the checksum of atlas {atlas}", checksums):
+    of_atlas = f"the checksum of atlas {atlas}"
+    values = _values(statuses, read, method) | {of_atlas: checksums}
+    if odd := {name: lines for name, own in values.items() if (lines := _odd_ones(name, own))}:
+        again = "XCP-D and " if any(name.startswith("XCP-D") for name in odd) else ""
+        own_atlases = " Subjects' own atlases must list the same regions." if of_atlas in odd else ""
         raise BadDataError(
-            "The group level does not mix settings, and these runs differ:\n"
-            + "".join(f"  {line}\n" for line in lines)
-            + "Run their participant level again with the others' settings, or leave them out with "
-            "--participant-label."
+            f"The group level does not mix settings, and these runs differ in {some(odd)}:\n"
+            + "".join(f"  {line}\n" for lines in odd.values() for line in lines)
+            + f"Run {again}their participant level again with the others' settings, or leave them out with "
+            f"--participant-label.{own_atlases}"
         )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from edgewise.io.atlases.seeds import Seed
+from edgewise.io.inputs.companions import sidecars_of
 from edgewise.io.inputs.run import Run
 from edgewise.settings import Settings
 
@@ -34,6 +35,7 @@ def _files(run: Run, seeds: Sequence[Seed], settings: Settings) -> Iterator[Path
     yield from (path for seed in seeds for path in seed.sources)
     if run.events:
         yield run.events
+        yield from sidecars_of(run)  # they say which moment a frame stands for
 
 
 def _mark(path: Path) -> object:
