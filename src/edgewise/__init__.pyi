@@ -3,6 +3,8 @@ from . import plotting as plotting
 from ._version import __version__ as __version__
 from .io.derivatives.dynamic_files import read_dynamic as read_dynamic
 from .io.derivatives.readers import read_matrix as read_matrix
+from .loading import Connectomes as Connectomes
+from .loading import load_connectomes as load_connectomes
 from .stats.denoising.censoring import censor_frames as censor_frames
 from .stats.denoising.denoise import Denoised as Denoised
 from .stats.denoising.denoise import denoise as denoise

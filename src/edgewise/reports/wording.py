@@ -14,6 +14,7 @@ _CORRECTIONS = {
     "maxt": "max-T",
     "maxtjoint": "max-T over all contrasts",
     "nbs": "NBS",
+    "cluster": "cluster mass",
     "uncorrected": "no correction",
 }
 

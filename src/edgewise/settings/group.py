@@ -90,6 +90,29 @@ class Group:
         Number(float, 1e-12, 0.05),
         metavar="P",
     )
+    group_maps: tuple[str, ...] = option(
+        ("all",),
+        "The maps to test across subjects: labels of seeds, task contrasts or local measures; all; or none.",
+        many=True,
+        metavar="LABEL",
+    )
+    map_coverage: float = option(
+        0.8,
+        "The share of the subjects whose maps must have a voxel for the group to test it.",
+        Number(float, 0, 1),
+        metavar="SHARE",
+    )
+    cluster_forming_threshold: float = option(
+        0.001,
+        "The two-sided p below which a group map's voxels join into clusters.",
+        Number(float, 1e-12, 0.05),
+        metavar="P",
+    )
+    shrink: bool = option(
+        False,
+        "Also write each subject's connectome shrunk towards the group's: for prediction, not for tests.",
+        bool,
+    )
     max_mean_fd: float | None = option(
         None,
         "Leave runs with a larger mean framewise displacement out of the group.",
@@ -111,6 +134,10 @@ class Group:
                 raise UsageError(f"{flag(name)} needs --group-variance robust.")
         if self.joint_correction and not self.n_perm:
             raise UsageError("--joint-correction needs bootstrap draws, but --n-perm is 0.")
+        if self.shrink and self.paired:
+            raise UsageError("--shrink needs connectomes, and --paired makes differences. Run them apart.")
+        if len(self.group_maps) > 1 and {"all", "none"} & set(self.group_maps):
+            raise UsageError("--group-maps takes labels, or all, or none, but not two of these.")
         formula = self.formula
         for term in (*self.tested, *((column,) for column, _ in self.written)):
             if not formula.find(term):

@@ -1,4 +1,4 @@
-"""The nipype graph of one group analysis: one task, space and atlas."""
+"""The nipype graph of one group analysis: one task, space and atlas or map."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +10,9 @@ from nipype import Workflow
 from edgewise.interfaces.group.contrast import ContrastEdges
 from edgewise.interfaces.group.fitting import Draws, FitModel
 from edgewise.interfaces.group.graphs import CompareGraphs, MeasureGraphs
+from edgewise.interfaces.group.maps.contrast import ContrastMaps, FitMaps
+from edgewise.interfaces.group.maps.stack import StackMaps
+from edgewise.interfaces.group.shrinking import ShrinkEdges
 from edgewise.interfaces.group.stack import StackEdges
 from edgewise.interfaces.group.summaries import DescribeEdges, SummariseDynamics
 from edgewise.io.derivatives.names import node_table, own_uri
@@ -28,16 +31,49 @@ _DEFAULT_MEASURES = ("clustering", "global_efficiency", "strength", "weighted_cl
 
 
 def init_group_wf(analysis: Analysis, model: Model, settings: Settings) -> Workflow:
-    """Stack the connectomes once; describe them, and test each contrast on edges, networks and graphs."""
+    """Stack the members' values once, and test each contrast on them."""
     workflow = Workflow(f"group_{analysis.stem.replace('+', '--')}{analysis.quantity.desc}")
-    group, alpha, corrections = settings.group, settings.multiplicity.alpha, settings.multiplicity.corrections
+    (_add_maps if analysis.quantity.is_map else _add_connectomes)(workflow, analysis, model, settings)
     n_threads = settings.running.omp_nthreads or settings.running.nprocs or 1
+    for node in map(workflow.get_node, workflow.list_node_names()):
+        if hasattr(node.inputs, "n_threads"):
+            node.inputs.n_threads = node.n_procs = n_threads
+    return workflow
+
+
+def _add_maps(workflow: Workflow, analysis: Analysis, model: Model, settings: Settings) -> None:
+    group, add, unnamed = settings.group, partial(add_step, workflow), Provenance(analysis.stem)
+    stack = add(
+        "stack", StackMaps, unnamed, analysis=analysis, rows=list(model.rows), coverage=group.map_coverage
+    )
+    draws = Draws(group.n_perm, settings.methods.random_seed, group.joint_correction)
+    threshold = group.cluster_forming_threshold
+    fits = add("fit", FitMaps, unnamed, stack=stack, model=model, draws=draws, threshold=threshold)
+    for number, contrast in enumerate(model.contrasts):
+        add(
+            f"maps_{contrast.name.replace('+', '--')}",
+            ContrastMaps,
+            contrast_provenance(analysis, model, contrast, settings),
+            fits=fits,
+            corrections=list(settings.multiplicity.corrections),
+            alpha=settings.multiplicity.alpha,
+            analysis=analysis,
+            model=model,
+            number=number,
+        )
+
+
+def _add_connectomes(workflow: Workflow, analysis: Analysis, model: Model, settings: Settings) -> None:
+    """Describe the connectomes, and test edges, networks and graphs."""
+    group, alpha, corrections = settings.group, settings.multiplicity.alpha, settings.multiplicity.corrections
     # Subjects' own edges are tested from their Z alone, which max-T cannot be.
     within = {"correction": next((name for name in corrections if name != "maxt"), "holm"), "alpha": alpha}
     add = partial(add_step, workflow)
     unnamed, described = Provenance(analysis.stem), group_provenance(analysis, settings)
 
     stack = add("stack", StackEdges, unnamed, analysis=analysis)
+    if group.shrink and analysis.quantity.unit == "edge" and analysis.quantity.variance:
+        add("shrink", ShrinkEdges, described, stack=stack)
     if analysis.quantity.z and not analysis.paired:
         # The description is of subjects, whatever the rows of the model.
         whole = replace(analysis, members=by_subject(analysis.members)) if analysis.by_session else analysis
@@ -77,10 +113,6 @@ def init_group_wf(analysis: Analysis, model: Model, settings: Settings) -> Workf
         )
         if graphs:
             add(f"graphs_{name}", CompareGraphs, provenance, graphs=graphs, tested=edges, **own)
-    for node in map(workflow.get_node, workflow.list_node_names()):
-        if hasattr(node.inputs, "n_threads"):
-            node.inputs.n_threads = node.n_procs = n_threads
-    return workflow
 
 
 def _graph_options(settings: Settings) -> dict[str, Any]:

@@ -28,7 +28,6 @@ from edgewise.planning.group.contrasts import Contrast, few_df
 from edgewise.planning.group.members import Member
 from edgewise.planning.group.model import Model
 from edgewise.stats.arrays import Floats, Ints
-from edgewise.stats.multiplicity.adjust import adjust_p
 
 _STRONGEST = 100
 _DESCRIPTIONS = {
@@ -63,11 +62,10 @@ class ContrastEdges(Step):
     def compute(self, stage: Stage) -> bool:
         inputs, stem = self.inputs, stage.provenance.stem
         contrast, unit = inputs.model.contrasts[inputs.number], inputs.analysis.quantity.unit
-        corrections = [name for name in inputs.corrections if name != "maxt"]
         edges, *networks = (
             _Writer(stage, inputs.analysis, layout, fits[inputs.number], inputs.alpha, own)
             for at, (layout, fits) in enumerate(load(inputs.fits).items())
-            for own in [["fdrbh"] if at else corrections]
+            for own in [["fdrbh"] if at else inputs.corrections]
         )
         if np.isnan(edges.fit.values["p"]).all():
             if not contrast.is_omnibus:
@@ -87,11 +85,8 @@ class ContrastEdges(Step):
         if isinstance(edges.layout, Pairs):
             edges.write_thresholded(edges.layout, inputs.corrections[0])
             edges.write_components(edges.layout)
-        stage.note(*_cautions(edges.fit, stem, inputs.alpha))
-        description = "Who is in the model, and why others are not."
-        stage.table(
-            inputs.analysis.writes(SUBJECTS), subjects_table(inputs.analysis, inputs.model), description
-        )
+        stage.note(*cautions(edges.fit, stem, inputs.alpha))
+        write_subjects(stage, inputs.analysis, inputs.model)
         return True
 
 
@@ -106,9 +101,7 @@ class _Writer:
 
     @cached_property
     def adjusted(self) -> dict[str, Floats]:
-        return {
-            name: adjust_p(self.fit.values["p"], name) for name in self.corrections
-        } | self.fit.family_wise
+        return self.fit.adjusted(self.corrections)
 
     def write(self, model: Model) -> None:
         intervals = "lower and upper are uncorrected 95% confidence limits."
@@ -121,9 +114,8 @@ class _Writer:
             things = "regions"
             description = f"Each region's test of {self.analysis.quantity.what}. {intervals}"
             self._table(REGIONS, self._tests(np.arange(len(layout.names))), description)
-        description = f"The {things} at or below alpha, by correction. An omnibus test's count as positive."
-        df = float(np.nanmedian(self.fit.values["df"]))
-        self._table(SURVIVORS, self._survivors(), description, Alpha=self.alpha, DegreesOfFreedom=df)
+        tail = self.layout.tail(SURVIVORS, self.analysis)
+        write_survivors(self.stage, tail, things, self.fit, self.adjusted, self.alpha)
 
     def write_values(self, model: Model, contrast: Contrast) -> None:
         if contrast.is_mean or self.fit.shown is None:
@@ -140,11 +132,9 @@ class _Writer:
         self._table(SUBJECT_VALUES, table, description, Term={name: c.levels for name, c in term.items()})
 
     def _matrices(self, layout: Pairs, model: Model) -> None:
-        words = {"what": self.analysis.quantity.what, "variance": "CR2" if model.robust else "Knapp-Hartung"}
         for name, values in (self.fit.values | {f"p{name}": p for name, p in self.adjusted.items()}).items():
             if not (layout.diagonal and name in _EDGES_ONLY):
-                description = _DESCRIPTIONS.get(name, f"The p-value adjusted by {name[1:]}.")
-                self._matrix(layout, name, values, description.format(**words))
+                self._matrix(layout, name, values, describe(name, self.analysis, model))
 
     def write_thresholded(self, layout: Pairs, correction: str) -> None:
         kept = np.isnan(self.fit.values["p"]) | (self.adjusted[correction] <= self.alpha)
@@ -171,17 +161,6 @@ class _Writer:
         description = "The network-based statistic's components, largest first."
         self._table(COMPONENTS, table, description, Scheme=fit.scheme)
 
-    def _survivors(self) -> pd.DataFrame:
-        rows = [
-            (
-                name,
-                np.isfinite(p).sum(),
-                *(np.sum((p <= self.alpha) & (sign * self.fit.estimate > 0)) for sign in (1, -1)),
-            )
-            for name, p in {**self.adjusted, "uncorrected": self.fit.values["p"]}.items()
-        ]
-        return pd.DataFrame(rows, columns=["correction", "tested", "positive", "negative"])
-
     def _tests(self, at: Ints) -> pd.DataFrame:
         adjusted = {f"p{name}": p for name, p in self.adjusted.items()}
         columns = estimates(self.fit) | adjusted | {"df": self.fit.values["df"]}
@@ -197,6 +176,29 @@ class _Writer:
         self.stage.table(self.layout.tail(tail, self.analysis), table, description, **fields)
 
 
+def describe(name: str, analysis: Analysis, model: Model) -> str:
+    """What the file of one of a fit's statistics holds."""
+    text = _DESCRIPTIONS.get(name, f"The p-value adjusted by {name[1:]}.")
+    return text.format(what=analysis.quantity.what, variance="CR2" if model.robust else "Knapp-Hartung")
+
+
+def write_survivors(
+    stage: Stage, tail: str, things: str, fit: Fit, adjusted: Mapping[str, Floats], alpha: float
+) -> None:
+    rows = [
+        (name, np.isfinite(p).sum(), *(np.sum((p <= alpha) & (sign * fit.estimate > 0)) for sign in (1, -1)))
+        for name, p in {**adjusted, "uncorrected": fit.values["p"]}.items()
+    ]
+    table = pd.DataFrame(rows, columns=["correction", "tested", "positive", "negative"])
+    description = f"The {things} at or below alpha, by correction. An omnibus test's count as positive."
+    stage.table(tail, table, description, Alpha=alpha, DegreesOfFreedom=float(np.nanmedian(fit.values["df"])))
+
+
+def write_subjects(stage: Stage, analysis: Analysis, model: Model) -> None:
+    description = "Who is in the model, and why others are not."
+    stage.table(analysis.writes(SUBJECTS), subjects_table(analysis, model), description)
+
+
 def estimates(fit: Fit) -> dict[str, Floats]:
     """The columns that tables of tests share."""
     first: Mapping[str, Floats] = (
@@ -205,13 +207,13 @@ def estimates(fit: Fit) -> dict[str, Floats]:
     return {**first, **{name: fit.values[name] for name in ("n", "z", "p")}}
 
 
-def _cautions(fit: Fit, stem: str, alpha: float) -> list[str]:
+def cautions(fit: Fit, stem: str, alpha: float) -> list[str]:
     notes = []
     if warning := few_df(stem, np.nanmedian(fit.values["df"])):
         notes.append(warning)
     if fit.family_wise and fit.smallest_p > alpha:
         notes.append(
-            f"{stem}: with so few subjects or {fit.scheme}, pmaxt and pnbs cannot fall below about "
+            f"{stem}: with so few subjects or {fit.scheme}, family-wise p cannot fall below about "
             f"{fit.smallest_p:.2g}, whatever the effect."
         )
     return notes

@@ -19,10 +19,11 @@ from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.group.mixed_effects import MixedEffects, mixed_effects
 from edgewise.stats.group.networks import network_means
 from edgewise.stats.group.permutation import group_permutation_test
-from edgewise.stats.group.robust.extent import EdgeComponents
+from edgewise.stats.group.robust.extent import ClusterMass, EdgeComponents
 from edgewise.stats.group.robust.result import GroupTest, joint_max_t
 from edgewise.stats.group.robust.stream import stream_group_test
 from edgewise.stats.group.robust.weights import Reader, block_size
+from edgewise.stats.multiplicity.adjust import adjust_p
 
 _SHOWN = 6
 
@@ -45,8 +46,9 @@ class Fit:
     ----------
     values : by their names in files: effect and variance, or f; tau2, n, df, z and p.
     limits : the 95% confidence limits, `lower` and `upper`, if there is an effect.
-    family_wise : p-values by resampling: maxt, maxtjoint and nbs, as far as they were asked for.
+    family_wise : p-values by resampling: maxt, maxtjoint, and nbs or cluster, as far as they were asked for.
     shown : rows x the strongest few columns: the values that were tested.
+    p_tail : what corrections adjust, where that is not p.
     """
 
     values: dict[str, Floats]
@@ -56,10 +58,16 @@ class Fit:
     scheme: str = ""
     smallest_p: float = 0
     shown: Floats | None = None
+    p_tail: Floats | None = None
 
     @property
     def estimate(self) -> Floats:
         return self.values["effect" if "effect" in self.values else "f"]
+
+    def adjusted(self, corrections: Sequence[str]) -> dict[str, Floats]:
+        """P-values by these corrections, and by resampling."""
+        p = self.values["p"] if self.p_tail is None else self.p_tail
+        return {name: adjust_p(p, name) for name in corrections if name != "maxt"} | self.family_wise
 
     def strongest(self, most: int) -> Ints:
         """The tested columns with the smallest p, in that order."""
@@ -75,11 +83,15 @@ def fit_columns(
     draws: Draws,
     folder: Path,
     n_threads: int = 1,
+    clusters: ClusterMass | None = None,
 ) -> list[Fit]:
-    """Test each contrast on the columns that `read` gives. Temporary files go into `folder`."""
+    """Test each contrast on the columns that `read` gives. Temporary files go into `folder`.
+
+    The columns of a map come with their `clusters`, and get no τ².
+    """
     with threadpool_limits(1):
         if model.robust:
-            return _robust(read, n_columns, model, contrasts, draws, n_threads)
+            return _robust(read, n_columns, model, contrasts, draws, n_threads, clusters)
         y, v = _mapped(read, len(model.rows), n_columns, folder)
         return [_pooled(y, v, model, contrast, draws, n_threads) for contrast in contrasts]
 
@@ -89,7 +101,13 @@ def in_memory(effects: Floats, variances: Floats | None = None) -> Reader:
 
 
 def _robust(
-    read: Reader, n_columns: int, model: Model, contrasts: Sequence[Contrast], draws: Draws, n_threads: int
+    read: Reader,
+    n_columns: int,
+    model: Model,
+    contrasts: Sequence[Contrast],
+    draws: Draws,
+    n_threads: int,
+    clusters: ClusterMass | None,
 ) -> list[Fit]:
     n_regions = round((2 * n_columns) ** 0.5 + 0.5)
     tests = stream_group_test(
@@ -99,8 +117,8 @@ def _robust(
         contrasts=[contrast.array for contrast in contrasts],
         cluster=model.clusters,
         n_perm=draws.n_perm,
-        clusters_of=EdgeComponents(n_regions, draws.nbs_threshold) if draws.nbs_threshold else None,
-        tau2=True,
+        clusters_of=EdgeComponents(n_regions, draws.nbs_threshold) if draws.nbs_threshold else clusters,
+        tau2=not clusters,
         rng=draws.random_seed,
         n_threads=n_threads,
     )
@@ -108,7 +126,11 @@ def _robust(
     joint = dict(zip(family, joint_max_t([tests[at] for at in family]), strict=True)) if family else {}
     fits = []
     for at, (contrast, test) in enumerate(zip(contrasts, tests, strict=True)):
-        found = {"maxt": test.p_maxt, "maxtjoint": joint.get(at), "nbs": test.p_nbs}
+        found = {
+            "maxt": test.p_maxt,
+            "maxtjoint": joint.get(at),
+            "cluster" if clusters else "nbs": test.p_cluster,
+        }
         family_wise = {name: p for name, p in found.items() if p is not None}
         values, limits = _values(test)
         if contrast.is_omnibus:
@@ -116,7 +138,8 @@ def _robust(
                 {"f": test.statistic} | {name: values[name] for name in ("n", "df", "z", "p")},
                 {},
             )
-        fits.append(Fit(values, limits, family_wise, test.component, "wild bootstrap draws", test.smallest_p))
+        fit = Fit(values, limits, family_wise, test.component, "wild bootstrap draws", test.smallest_p)
+        fits.append(replace(fit, p_tail=test.p_tail))
     return fits
 
 

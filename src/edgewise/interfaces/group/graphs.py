@@ -14,7 +14,6 @@ from edgewise.io.derivatives.stage import Stage
 from edgewise.io.listing import some
 from edgewise.planning.group.model import Model
 from edgewise.stats.graphs.matched import MatchedGraphs, matched_graphs
-from edgewise.stats.multiplicity.adjust import adjust_p
 
 
 class MeasureInputs(StackInputs):
@@ -111,4 +110,6 @@ class CompareGraphs(Step):
         if contrast.is_mean:
             # A measure's mean is not zero under any null.
             table[["z", "p"]] = np.nan
-        return table.assign(pholm=adjust_p(table["p"].to_numpy(), "holm"), df=fit.values["df"])
+        return table.assign(
+            pholm=np.nan if contrast.is_mean else fit.adjusted(["holm"])["holm"], df=fit.values["df"]
+        )

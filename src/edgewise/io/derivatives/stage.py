@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,12 @@ class Stage:
         self.provenance = provenance
         self._files: list[str] = []
         self._notes: list[str] = []
+
+    def of(self, provenance: Provenance) -> "Stage":
+        """A stage for files of another stem, which are published with this one's."""
+        other = copy(self)
+        other.provenance = provenance
+        return other
 
     def file(self, tail: str, description: str, **fields: Any) -> Path:
         """Write a file's sidecar, with `fields` added, and return the path to write the file to."""

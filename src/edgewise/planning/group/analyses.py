@@ -45,6 +45,7 @@ class Analysis:
     left_out : (subject, reason) for everyone else who is known.
     settings, dynamic_settings : those of the participant level that shape the quantity, and the dynamics.
     digest : `outputs_digest` over both.
+    refusal : why a map cannot be analysed, which does not stop the other analyses.
     """
 
     output_dir: Path
@@ -60,6 +61,7 @@ class Analysis:
     checksum: str
     digest: str
     notes: tuple[str, ...]
+    refusal: str = ""
 
     @property
     def atlas(self) -> str:
@@ -207,11 +209,16 @@ class AnalysisFinder:
             if not any(found):
                 left_out.append((subject, self._why_left_out(runs, held, space, quantity)))
         used = self._statuses(run for member in members for run in member.scans.runs)
-        method, settings = "", {}
+        method, settings, refusal = "", {}, ""
         if used:
-            method = self._method(used, quantity)
-            require_same(used, quantity.shapes, method, quantity.atlas)
-            require_once(used, self.paired)
+            try:
+                method = self._method(used, quantity)
+                require_same(used, quantity.shapes, method, quantity.atlas)
+                require_once(used, self.paired)
+            except (BadDataError, NothingMatchedError) as error:
+                if not quantity.is_map:
+                    raise
+                refusal = str(error)
             settings = shaping(used[0].settings, quantity.shapes, method)
             notes += errata_notes(used, quantity.shapes, method)
         dynamic = self._statuses(run for member in members for run in member.dynamic_runs)
@@ -236,6 +243,7 @@ class AnalysisFinder:
                 self.statuses, tasks, space, quantity.atlas, settings | dynamic_settings, quantity.effect
             ),
             tuple(notes),
+            refusal,
         )
 
     def _statuses(self, stems: Iterable[str]) -> list[RunStatus]:
@@ -246,7 +254,7 @@ class AnalysisFinder:
         self, subject: str, session: str | None, held: Sequence[GroupRun], quantity: Quantity
     ) -> Member | None:
         held = [run for run in held if not self.by_session or run.entity("ses") == session]
-        usable = [run for run in held if run.state == "included"]
+        usable = [run for run in held if run.state == "included" or self._stands_in(run, quantity)]
         conditions = [[run for run in usable if run.is_in(word)] for word in self.paired] or [usable]
         if not all(conditions):
             return None
@@ -259,12 +267,22 @@ class AnalysisFinder:
         scans = (Scans.joined([Scans.of(run, self.output_dir) for run in runs]) for runs in conditions)
         return Member(subject, session, tuple(scans), tuple(dynamic))
 
+    def _stands_in(self, run: GroupRun, quantity: Quantity) -> bool:
+        """Whether the run is part of a joined one that lacks the quantity, as joined runs lack maps."""
+        joined = self._joined_in.get(run.status.source)
+        return joined is not None and quantity not in self._held[joined]
+
+    @cached_property
+    def _joined_in(self) -> dict[str, str]:
+        included = (run.status for run in self.runs if run.state == "included")
+        return {part: status.source for status in included for part in status.combined}
+
     def _method(self, statuses: Sequence[RunStatus], quantity: Quantity) -> str:
         """The first method that all runs hold: of those asked for, or else of the participant level's."""
         if not quantity.variance:
             return ""
         if ANY not in quantity.variance:
-            return _DEFAULT_METHOD
+            return "regression" if quantity.shapes is Shapes.TASK_MAPS else _DEFAULT_METHOD
         held = {
             status.source: labels_in(tails_of(status.source, status.files), quantity.variance)
             for status in statuses

@@ -1,14 +1,18 @@
 """Everything that the group level will do, settled before any connectome is read."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from edgewise.errors import BadDataError, UsageError
+from edgewise.errors import BadDataError, NothingMatchedError, UsageError
+from edgewise.io.inputs.run import INDIVIDUAL_SPACES
 from edgewise.io.listing import some
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.group.confounding import GRAPHS_FOLLOW_NOISE
 from edgewise.planning.group.model import Model, plan_model, who_is_left_out
+from edgewise.planning.group.quantities import in_percent
 from edgewise.planning.group.study import Study, find_study
 from edgewise.settings import Settings
+from edgewise.settings.shapes import Shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +32,9 @@ def plan_group(settings: Settings) -> GroupPlan:
     study = find_study(settings)
     plans, notes = [], list(study.notes)
     errors: dict[BadDataError, int] = {}
-    for analysis in study.analyses:
+    for analysis in _wanted(study.analyses, group.group_maps):
         try:
+            analysis = _comparable(analysis) if analysis.quantity.is_map else analysis
             model, own = plan_model(analysis, group, study.tables)
         except BadDataError as error:
             errors[error] = len(analysis.members)
@@ -54,6 +59,41 @@ def plan_group(settings: Settings) -> GroupPlan:
             "groups, sites or run lengths, p and pmaxt can be far too small."
         )
     return GroupPlan(study, plans, list(dict.fromkeys(notes)))
+
+
+def _wanted(analyses: Sequence[Analysis], maps: Sequence[str]) -> list[Analysis]:
+    """Without the maps that `--group-maps` leaves out."""
+    asked = {label.casefold() for label in maps}
+    held = {one.quantity.label.casefold(): one.quantity.label for one in analyses if one.quantity.is_map}
+    if unknown := [label for label in maps if label.casefold() not in {*held, "all", "none"}]:
+        raise NothingMatchedError(
+            f"--group-maps: the runs have no map {some(unknown)}. They have: {some(held.values()) or 'none'}."
+        )
+    wanted = [
+        one for one in analyses if not one.quantity.is_map or asked & {"all", one.quantity.label.casefold()}
+    ]
+    if not wanted:
+        raise NothingMatchedError("The runs hold only maps, and --group-maps is none.")
+    return wanted
+
+
+def _comparable(analysis: Analysis) -> Analysis:
+    """A map's analysis, if its voxels mean the same in all subjects; with a task's response in one unit."""
+    if (space := analysis.space or "native") in INDIVIDUAL_SPACES:
+        raise BadDataError(
+            f"Maps in each subject's own space ({space}) do not line up. Make them in a "
+            "template's, with --space."
+        )
+    if analysis.refusal:
+        raise BadDataError(analysis.refusal)
+    if analysis.quantity.shapes is not Shapes.TASK_MAPS:
+        return analysis
+    quantity = in_percent(analysis.quantity, [run for one in analysis.members for run in one.scans.runs])
+    note = (
+        f"{analysis.title} is in the images' units, since some runs were centred or do not record their mean "
+        "signal. Scanners that differ in their units will seem to differ in their response."
+    )
+    return replace(analysis, quantity=quantity, notes=(*analysis.notes, *[note] * (not quantity.in_percent)))
 
 
 def _confounded(analysis: Analysis, model: Model, *, graphs: bool) -> list[str]:

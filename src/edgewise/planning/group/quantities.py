@@ -1,16 +1,32 @@
 """Which of a run's values an analysis reads. A new kind of result joins the group level in `FINDERS`."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from edgewise.io.derivatives.names import ANY, FISHER_Z, labels_in, of_atlas, relmat, tails_of
+from edgewise.io.derivatives.names import (
+    ANY,
+    FISHER_Z,
+    boldmap,
+    labels_in,
+    named,
+    of_atlas,
+    relmat,
+    sidecar_of,
+    statmap,
+    tails_of,
+)
 from edgewise.io.derivatives.status import RunStatus
+from edgewise.io.text import read_json
 from edgewise.settings.shapes import Shapes
+
+_MAP_UNITS = {".nii.gz": "voxel", ".dscalar.nii": "grayordinate"}
+_MEAN_SIGNAL = "MeanSignal"
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """An estimate that runs hold for each edge or region. Files are named by their tails.
+    """An estimate that runs hold for each edge, region or voxel. Files are named by their tails.
 
     Attributes
     ----------
@@ -23,6 +39,8 @@ class Quantity:
     what : the values, in words.
     from_correlation : `effect` holds r, of which Fisher's z is taken.
     unit : what has a value. For `edge` the files are matrices, and for `region` tables of names and values.
+        For `voxel` and `grayordinate` they are maps, which are 0 or NaN where they have no value.
+    in_percent : each run's values are taken as a percentage of its mean signal.
     """
 
     entities: tuple[tuple[str, str], ...]
@@ -34,6 +52,16 @@ class Quantity:
     what: str = "Fisher's z"
     from_correlation: bool = False
     unit: str = "edge"
+    in_percent: bool = False
+
+    @property
+    def is_map(self) -> bool:
+        return self.unit in _MAP_UNITS.values()
+
+    @property
+    def label(self) -> str:
+        """That of its last entity, such as a map's seed."""
+        return self.entities[-1][1]
 
     @property
     def atlas(self) -> str:
@@ -52,7 +80,44 @@ def connectomes(tails: Sequence[str]) -> Iterator[Quantity]:
         yield Quantity((("atlas", atlas),), effect, variance, z)
 
 
-FINDERS: tuple[Callable[[Sequence[str]], Iterator[Quantity]], ...] = (connectomes,)
+def as_map(quantity: Quantity, tails: Sequence[str]) -> Iterator[Quantity]:
+    """The quantity whose tails have no extension yet, in each format in which the run holds it."""
+    for extension, unit in _MAP_UNITS.items():
+        if (effect := quantity.effect + extension) in tails:
+            variance = quantity.variance and quantity.variance + extension
+            yield replace(quantity, effect=effect, variance=variance, unit=unit)
+
+
+def seed_maps(tails: Sequence[str]) -> Iterator[Quantity]:
+    for seed in labels_in(tails, boldmap("fisherz", seed=ANY)):
+        effect, variance = boldmap("fisherz", seed=seed), boldmap("variance", ANY, seed=seed)
+        yield from as_map(Quantity((("seed", seed),), effect, variance, shapes=Shapes.SEED_MAPS), tails)
+
+
+def task_maps(tails: Sequence[str]) -> Iterator[Quantity]:
+    """Contrasts of one row, which have a variance. Each becomes `condition`, as `contrast` is the group's."""
+    for label in labels_in(tails, statmap("variance", contrast=ANY)):
+        effect, variance = (statmap(stat, contrast=label) for stat in ("effect", "variance"))
+        what = "the response in the images' units"
+        quantity = Quantity((("condition", label),), effect, variance, shapes=Shapes.TASK_MAPS, what=what)
+        yield from as_map(quantity, tails)
+
+
+FINDERS: tuple[Callable[[Sequence[str]], Iterator[Quantity]], ...] = (connectomes, seed_maps, task_maps)
+
+
+def in_percent(quantity: Quantity, runs: Sequence[str]) -> Quantity:
+    """Scanners differ in their units: a response is a percentage if all runs know their mean signal."""
+    scaled = replace(quantity, in_percent=True, what="the response in percent of the run's mean signal")
+    return scaled if all(run_scale(run, scaled) for run in runs) else quantity
+
+
+def run_scale(run: str, quantity: Quantity) -> float:
+    """What a run's values are multiplied by; 0 if that is unknown. `run` is its outputs' path and stem."""
+    if not quantity.in_percent:
+        return 1
+    mean = read_json(Path(named(run, sidecar_of(quantity.effect)))).get(_MEAN_SIGNAL)
+    return 100 / mean if mean else 0
 
 
 def quantities_of(status: RunStatus) -> set[Quantity]:

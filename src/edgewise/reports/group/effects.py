@@ -26,6 +26,7 @@ _CONTROLS = {
     "fdrby": "the expected share of false edges among those found",
     "maxtjoint": "the chance of any false edge, in any of the tested contrasts",
     "nbs": "the chance of any false component; no claim for single edges",
+    "cluster": "the chance of any false cluster; no claim for single edges",
     "uncorrected": "nothing: chance alone passes some edges",
 }
 
@@ -54,7 +55,7 @@ def effects(result: Result, output_dir: Path, outline: Volume | None) -> Iterato
         f"Look for regions at which many lines meet. The edges are those that {correction_name(shown)} keeps."
     )
     yield from glass_brain(kept[shown], nodes, outline, look_for)
-    yield from _corrections(files, result, "edge")
+    yield from correction_counts(files, result, "edge")
 
 
 @guarded("the networks")
@@ -79,14 +80,14 @@ def networks(result: Result, output_dir: Path) -> Iterator[Block]:
         "Each cell tests the mean of the edges between two networks or, on the diagonal, within one. Pairs "
         "of networks and edges are corrected apart.",
     )
-    yield from _corrections(files, result, "pair")
+    yield from correction_counts(files, result, "pair")
     yield from subject_values(files, result, "network pair")
     yield from strongest(files, result, "Network", "pairs of networks", folded=True)
 
 
 @guarded("the regions")
 def regions(files: Outputs, result: Result) -> Iterator[Block]:
-    yield from _corrections(files, result, "region")
+    yield from correction_counts(files, result, "region")
     yield from subject_values(files, result, "region")
     table = files.table(REGIONS, text=("node",)).dropna(subset="p").nsmallest(_MOST_REGIONS, "p")
     yield _tests(table, result, {"node": "Region"}, "regions", folded=False)
@@ -106,7 +107,7 @@ def _look(result: Result) -> tuple[str, str, str]:
 
 
 @guarded("the counts of surviving edges")
-def _corrections(files: Outputs, result: Result, thing: str) -> Iterator[Block]:
+def correction_counts(files: Outputs, result: Result, thing: str) -> Iterator[Block]:
     counts = (
         {"positive": "Surviving"} if result["Omnibus"] else {"positive": "Positive", "negative": "Negative"}
     )

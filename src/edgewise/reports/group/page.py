@@ -10,6 +10,7 @@ from edgewise.reports.blocks import Block, Chapter, Section, Text, Verdict, prob
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.group import effects as group_effects
 from edgewise.reports.group import summaries as group_summaries
+from edgewise.reports.group.maps import map_sections
 from edgewise.reports.group.results import current_results, outputs_of
 from edgewise.reports.group.runs import runs_table
 from edgewise.reports.group.subjects import left_out, subject_values
@@ -84,6 +85,8 @@ def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> li
     blocks = left_out(files)
     if result["Unit"] == "region":
         return [Section("Regions", [*blocks, *group_effects.regions(files, result)])]
+    if result["Unit"] != "edge":
+        return map_sections(files, result, blocks)
     outline: Volume | None = None
     try:
         if run := next((run for run in runs if run.has(f"{DF_MAP}.nii.gz")), None):

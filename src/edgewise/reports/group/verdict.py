@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edgewise.io.derivatives.group_names import PEAKS
 from edgewise.planning.group.contrasts import few_df
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Text, Tone, Verdict, problem
@@ -39,13 +40,20 @@ def surviving(files: ResultFiles, result: Result, correction: str) -> tuple[Floa
     return np.where(dropped, 0, values), names
 
 
+def surviving_clusters(files: ResultFiles, result: Result) -> int:
+    """How many of a map's clusters survive, of those that its table lists."""
+    if not files.has(PEAKS) or "pcluster" not in (peaks := files.table(PEAKS)):
+        return 0
+    return int(peaks["cluster"][peaks["pcluster"] <= result["Settings"]["alpha"]].nunique())
+
+
 def judge_contrast(result: Result, output_dir: Path) -> Verdict:
     title, settings, unit = contrast_title(result), result["Settings"], result["Unit"]
     try:
         files = outputs_of(result, output_dir)
         counts, df = survivor_counts(files), median_df(files)
         leading = {things: next(iter(found)) for things, (_, found) in counts.items()}
-        sentences = []
+        sentences, n_clusters = [], surviving_clusters(files, result)
         if unit == "edge":
             kept, names = surviving(files, result, leading["edges"])
             sentences.append(where_they_lie(kept, Nodes.read(output_dir, result["Atlas"], names)))
@@ -72,11 +80,16 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
         for tested, found in [counts[things]]
         if name in found
     ]
+    if n_clusters:
+        figures.append(
+            (number(n_clusters), f"of the clusters survive by their mass at {settings['alpha']:g}")
+        )
     n_edges, *n_pairs = (counts[things][1][name] for things, name in leading.items())
     label = ", ".join(
         [
             counted(n_edges, unit) if n_edges else f"No {unit}s",
             *(counted(n, "network pair") for n in n_pairs if n),
+            *[counted(n_clusters, "cluster")] * bool(n_clusters),
         ]
     )
     blocks = [Text(" ".join(filter(None, sentences)))] if any(sentences) else []
@@ -87,7 +100,9 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
         f"{analysis_title(result)}. Model: {result['Model'] or 'the mean alone'}; {_inference(result, df)}."
     ]
     notes = ["It is from an earlier command, whose results still hold."] if result.get("Earlier") else []
-    tone: Tone = "care" if result["Confounds"] else "good" if n_edges or any(n_pairs) else "plain"
+    tone: Tone = (
+        "care" if result["Confounds"] else "good" if n_edges or n_clusters or any(n_pairs) else "plain"
+    )
     return Verdict(anchor(result), title, label, tone, blocks, figures, reasons, notes)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from edgewise.io.derivatives.group_names import is_shrunk
 from edgewise.io.derivatives.names import GRAPH_TESTS, dynamic_relmat, relmat
 from edgewise.planning.group.index import Result
 from edgewise.reports.group.results import outputs_of
@@ -43,6 +44,8 @@ def model(contrasts: Sequence[Result], cite: Citations) -> Iterator[str]:
         f"Each {'session' if by_session else 'subject'}'s runs were averaged as {first['Quantity']}, "
         f"{weights if method else 'with equal weights'}."
     )
+    if unit not in ("edge", "region"):
+        yield f"Only {unit}s that at least {settings['map_coverage']:.0%} of the maps had were tested."
     if first["Paired"]:
         yield f"The model was fitted to each subject's difference, {' minus '.join(first['Paired'])}."
     terms = (
@@ -93,6 +96,7 @@ def _robust(contrasts: Sequence[Result], terms: str, by_session: bool, cite: Cit
     )
     if omnibus := _meanings(contrasts, omnibus=True):
         yield f"Omnibus tests ({omnibus}) used the approximate Hotelling test of {cite.by('tipton2015')}."
+        yield "Before adjustment, their F was referred to the degrees of freedom of their least precise part."
 
 
 def _pooled(contrasts: Sequence[Result], terms: str, cite: Citations) -> Iterator[str]:
@@ -125,6 +129,11 @@ def _resampling(settings: Mapping[str, Any], unit: str, cite: Citations) -> Iter
         f"Family-wise p-values also came from {settings['n_perm']:,} {draws}, by max-T "
         f"{cite('westfall1993')}{nbs}."
     )
+    if robust and unit not in ("edge", "region"):
+        yield (
+            f"The same draws tested clusters by their mass: the sum of Z beyond the threshold, over "
+            f"neighbouring {unit}s of one sign with p < {settings['cluster_forming_threshold']:g}."
+        )
     if not robust:
         yield "For these the variance between subjects was estimated once, without the tested effect."
     if settings["joint_correction"]:
@@ -144,6 +153,11 @@ def summaries(results: Sequence[Result], cite: Citations) -> Iterator[str]:
             f"Subjects' graph measures were compared by ordinary least squares on the same design{variance}, "
             "at a matched adjusted p-value and, where every subject had edges, at matched density "
             f"{cite('patel2016')}."
+        )
+    if any(is_shrunk(name) for result in results for name in result["Files"]):
+        yield (
+            "Apart from all tests, each subject's edges were shrunk towards the group's mean by the share of "
+            "their variance that is sampling error."
         )
     if has(relmat("prevalence")):
         yield "An edge's prevalence was the share of subjects in whom it survived correction."

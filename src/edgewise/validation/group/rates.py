@@ -90,7 +90,8 @@ class Robust(Model):
         layout = layout_of(study.n_regions)
         test = _robust_test(study, N_DRAWS, seed, layout.components)
         clusters = _robust_test(study, N_DRAWS, seed, layout.clusters).p_cluster
-        return {"edges": test.p, "max-T": test.p_maxt, "NBS": test.p_nbs, "clusters": clusters}
+        holm = adjust_p(test.p_tail, "holm")
+        return {"edges": test.p, "Holm": holm, "max-T": test.p_maxt, "NBS": test.p_nbs, "clusters": clusters}
 
     def over_networks(self, study: Study, seed: int) -> PValues:
         return {"networks": _robust_test(study, N_DRAWS, seed).p_maxt}
@@ -159,7 +160,7 @@ def power(model: Model, study: Study, seed: int) -> dict[str, float]:
 
 
 def _significant(p: PValues) -> dict[str, Bools]:
-    if (edges := p.get("edges")) is not None:
+    if (edges := p.get("edges")) is not None and "Holm" not in p:
         p = {"edges": edges, "Holm": adjust_p(edges, "holm")} | p
     return {kind: values <= ALPHA for kind, values in p.items() if values is not None}
 

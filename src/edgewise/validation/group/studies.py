@@ -164,6 +164,21 @@ def _visits(sample: Sample, n_tested: int, rng: Rng) -> Study:
     )
 
 
+def _motion_changed(sample: Sample, at_zero: bool, rng: Rng) -> Study:
+    """30 subjects' differences between two scans. Most move more in one, which shifts edges and adds noise.
+
+    Tested at the average change, the null is false: that design shows what centring the covariate does.
+    """
+    subjects, regions = rng.permutation(sample.n_subjects)[:30], rng.permutation(sample.n_regions)[:REGIONS]
+    order = rng.integers(0, 2, 30)
+    first, second = (sample.study(rng, subjects, scans, regions) for scans in (order, 1 - order))
+    change = rng.gamma(4, 0.5, 30) - 1.25
+    noise = (first.effects - second.effects) * np.sqrt(1 + abs(change))[:, None]
+    effects = noise + np.outer(change, first.spread * rng.normal(0.3, 0.3, len(first.spread)))
+    design = np.column_stack([change if at_zero else change - change.mean(), np.ones(30)])
+    return Study(effects, first.variances + second.variances, noise.std(axis=0), REGIONS, design)
+
+
 def _common_designs(sample: Sample) -> Iterator[tuple[str, Draw]]:
     yield "20 v 20", partial(_two_groups, sample, 20, 20, 1)
     yield "5 v 5", partial(_two_groups, sample, 5, 5, 1)
@@ -181,6 +196,8 @@ def _scan_designs(by_length: Sample, by_visit: Sample) -> Iterator[tuple[str, Dr
     yield "6 v 6, mixed run lengths", partial(_mixed_lengths, by_length)
     yield "group x time, omnibus", partial(_visits, by_visit, 2)
     yield "group x time, last v first", partial(_visits, by_visit, 1)
+    yield "paired, only motion changed", partial(_motion_changed, by_visit, True)
+    yield "paired, motion's change centred", partial(_motion_changed, by_visit, False)
 
 
 def abide_designs(data: Path) -> Iterator[tuple[str, Draw]]:

@@ -76,6 +76,8 @@ class Dense:
         p = np.einsum("gsn,htn->stgh", self.scores, self.scores)
         self.q = q = len(contrast)
         self.eta = q * (q + 1) / (np.einsum("stgh,tsgh", p, p) + np.einsum("ssgh,ttgh", p, p))
+        covariance = np.einsum("sugh,tvgh->stuv", p, p) + np.einsum("svgh,tugh->stuv", p, p)
+        self.fewest_df = 2 / np.linalg.eigvalsh(covariance.reshape(q * q, q * q))[-1]
         nuisance = x @ linalg.null_space(contrast)
         null_rest = np.eye(len(x)) - nuisance @ np.linalg.pinv(nuisance)
         self.null = self.adjustment(null_rest) @ null_rest
@@ -90,6 +92,19 @@ class Dense:
         df = self.eta - self.q + 1
         side = np.sign(beta[:, 0]) * self.sign if self.q == 1 else np.ones(len(draws))
         return stats.f.sf(wald * df / (self.eta * self.q), self.q, df), side
+
+
+@pytest.mark.parametrize("cluster", [np.arange(40), np.arange(40) // 2])
+def test_the_tails_p_has_no_more_df_than_any_contrast_within_the_omnibus_test(cluster):
+    rng, group = np.random.default_rng(0), np.repeat([0, 1, 2], [6, 12, 22])
+    x = np.column_stack([np.ones(40), group == 1, group == 2, rng.normal(size=40)])
+    y, contrast = rng.normal(size=(40, 3)) + 2 * (group == 0)[:, None], np.eye(4)[1:3]
+    model = {"design": x, "cluster": cluster, "n_perm": 0}
+    test, fewest = group_test(y, None, contrast=contrast, **model), Dense(x, contrast, cluster).fewest_df
+    np.testing.assert_allclose(test.p_tail, stats.f.sf(test.statistic, 2, fewest))
+    singles = [group_test(y, None, contrast=way @ contrast, **model) for way in rng.normal(size=(30, 2))]
+    assert fewest <= min(single.df[0] for single in singles) < 1.2 * fewest
+    np.testing.assert_array_equal(singles[0].p_tail, singles[0].p)
 
 
 @pytest.mark.parametrize("clustered", [False, True])

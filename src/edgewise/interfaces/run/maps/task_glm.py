@@ -17,7 +17,7 @@ from edgewise.io.tables.events import read_events
 from edgewise.planning.run.task_design import build_design, choose_contrasts, start_time
 from edgewise.settings import task_glm as task_settings
 from edgewise.settings.multiplicity import Multiplicity
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Bools, Floats
 from edgewise.stats.glm.regression import ContrastTest, RegressionTest, regression_test
 from edgewise.stats.multiplicity.adjust import adjust_p
 
@@ -67,6 +67,7 @@ class TaskMaps(Step):
             return
         contrasts, notes = choose_contrasts(design, settings.task_contrasts)
         values = voxels.load()
+        mean_signal = _mean_signal(values, kept)
         if self.inputs.smoothing:
             values = smooth(values, voxels.grid, self.inputs.smoothing)
         with warnings.catch_warnings(record=True) as caught:
@@ -90,6 +91,7 @@ class TaskMaps(Step):
         description = "The task regression's design, one row an input frame; n/a where dropped or censored."
         stage.table(TASK_DESIGN, design.table, description, **facts)
         _write_noise(stage, voxels.grid, result, facts)
+        facts["MeanSignal"] = mean_signal
         for label, test in result.contrasts.items():
             weights = [
                 {c: w for c, w in zip(design.table, row, strict=True) if w} for row in contrasts[label]
@@ -123,6 +125,13 @@ class TaskMaps(Step):
                 image = grid.to_image(values, ["effect", "error"] if stat == "df" else None)
             description = _DESCRIPTIONS.get(stat, f"The p-value, adjusted over the voxels by {stat[1:]}.")
             stage.image(statmap(stat, contrast=label) + grid.extension, image, description, **facts)
+
+
+def _mean_signal(values: Floats, kept: Bools) -> float | None:
+    """The mean over voxels and kept frames, or None for an image that was centred."""
+    frames = np.flatnonzero(kept)
+    mean = float(values.mean(axis=1, dtype=float)[frames].mean())
+    return mean if mean > np.median(abs(values[frames[0]] - values[frames[-1]])) else None
 
 
 def _write_noise(stage: Stage, grid: Grid, result: RegressionTest, facts: dict[str, Any]) -> None:

@@ -27,6 +27,9 @@ class GroupTest:
         The degrees of freedom of t, or of F's denominator.
     z, p : ndarray
         The signed normal statistic and its two-sided p-value. For F, the Z of the same upper tail.
+    p_tail : ndarray
+        The p-value to give to `adjust_p`. For t it is `p`. An omnibus test's `p` is too small far in the
+        tail, and this one takes F on the df of the least precise contrast within the test.
     n : ndarray
         The rows that have the edge.
     df_effect : int
@@ -53,6 +56,7 @@ class GroupTest:
     df: Floats
     z: Floats
     p: Floats
+    p_tail: Floats
     n: Floats
     df_effect: int
     tau2: Floats | None = None

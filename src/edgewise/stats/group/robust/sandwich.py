@@ -29,6 +29,7 @@ class SandwichFit:
     variance: Floats
     wald: Floats
     df: Floats
+    tail_df: Floats
     null_residuals: Floats
 
 
@@ -48,10 +49,10 @@ class Sandwich:
         self._f = clusters.sum(self._basis[:, :, None] * self._b[:, None])
         flat = self._f.reshape(len(present), -1, clusters.count)
         self._k = (flat @ flat.mT).reshape(len(present), *2 * self._f.shape[1:3])
-        self._df = self._degrees_of_freedom()
+        self._df, self._tail_df = self._degrees_of_freedom()
 
-    def _degrees_of_freedom(self) -> Floats:
-        """Those of the Wishart matrix with the sandwich's total variance, less q - 1."""
+    def _degrees_of_freedom(self) -> tuple[Floats, Floats]:
+        """Those of the Wishart matrix with the sandwich's total variance, less q - 1; and the tail's."""
         q, k = self.n_tested, self._k
         d = self.clusters.sum(self._b[:, :, None] * self._b[:, None])
         ff = np.einsum("easg,eatg->estg", self._f, self._f)
@@ -64,7 +65,8 @@ class Sandwich:
         # The sandwich falls short of the true variance by what clusters of leverage 1 carry.
         unbiased = (trace_d - trace_ff).sum(axis=1) > q - 1e-6
         df = q * (q + 1) / np.where(unbiased, total, np.nan) - q + 1
-        return np.where(df > 1e-6, df, np.nan)
+        df = np.where(df > 1e-6, df, np.nan)
+        return df, df if q == 1 else np.minimum(df, _fewest_df(d, ff, k))
 
     def fit(self, y: Floats) -> SandwichFit:
         """`y` is columns x rows, weighted, and 0 where missing."""
@@ -85,7 +87,7 @@ class Sandwich:
         known = np.where(testable, 1.0, np.nan)
         scale = known * (self._scale if q == 1 else np.nan)
         effect, variance = scale * tested[:, 0], scale**2 * covariance[:, 0, 0]
-        return SandwichFit(effect, variance, known * wald, known * self._df, null)
+        return SandwichFit(effect, variance, known * wald, known * self._df, known * self._tail_df, null)
 
     def squares(self, residuals: Floats) -> Floats:
         """Σ_g (B_g' e_g)(B_g' e_g)' of each column."""
@@ -114,6 +116,20 @@ class Sandwich:
                 b[:, :, s] * f[:, :, t] + b[:, :, t] * f[:, :, s] - self._k[:, :, s, :, t] @ self._basis
             )
         return np.array([term.swapaxes(0, 1) for term in terms], np.float32)
+
+
+def _fewest_df(d: Floats, ff: Floats, k: Floats) -> Floats:
+    """Those of the Wishart matrix that varies as much as the sandwich does where it varies most.
+
+    No single contrast among the tested ones has fewer.
+    """
+    n_patterns, q = d.shape[:2]
+    own, shared = (x.reshape(n_patterns, q * q, -1) for x in (d, ff))
+    within = (own @ (own - shared).mT - shared @ own.mT).reshape(n_patterns, q, q, q, q)
+    by_pair = k.transpose(0, 2, 4, 1, 3).reshape(n_patterns, q * q, -1)
+    half = within.swapaxes(2, 3) + (by_pair @ by_pair.mT).reshape(within.shape)
+    covariance = (half + half.swapaxes(3, 4)).reshape(n_patterns, q * q, q * q)
+    return 2 / np.maximum(np.linalg.eigvalsh(covariance)[:, -1], _NO_INFORMATION)
 
 
 def _orthonormal(basis: Floats, n_tested: int, present: Bools) -> tuple[Floats, Floats]:

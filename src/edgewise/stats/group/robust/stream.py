@@ -16,6 +16,7 @@ from edgewise.stats.group.robust.extent import Extent
 from edgewise.stats.group.robust.result import TIE, GroupTest, max_t
 from edgewise.stats.group.robust.sandwich import Sandwich, as_f, wald_to_z_p
 from edgewise.stats.group.robust.weights import Reader, block_size, read_block, row_weights
+from edgewise.stats.tails import f_to_z_p
 
 # Draws are shared among passes over the data, so that about this many values beyond the threshold are held.
 _HELD_HITS = 2**23
@@ -87,7 +88,8 @@ def stream_group_test(
         for at, model in enumerate(models):
             for columns, sandwich in model.sandwiches(present, patterns):
                 fit = sandwich.fit(y[columns])
-                model.values[:, block.start + columns] = fit.effect, fit.variance, fit.wald, fit.df
+                values = fit.effect, fit.variance, fit.wald, fit.df, fit.tail_df
+                model.values[:, block.start + columns] = values
                 if tallies:
                     tallies[at].add(block.start + columns, sandwich, fit)
 
@@ -138,11 +140,11 @@ def _by_pattern(present: Bools) -> tuple[list[Ints], Ints]:
 
 
 class _Contrast:
-    """One contrast's sandwiches, and its effect, variance, Wald statistic and df of every column."""
+    """One contrast's sandwiches, and its effect, variance, Wald statistic and two df of every column."""
 
     def __init__(self, design: SplitDesign, clusters: Clusters, n_columns: int) -> None:
         self._design, self._clusters = design, clusters
-        self.values = np.full((4, n_columns), np.nan)
+        self.values = np.full((5, n_columns), np.nan)
         self._shared = lru_cache(8)(lambda rows: Sandwich(design, clusters, np.frombuffer(rows, bool)[None]))
 
     def sandwiches(
@@ -158,14 +160,15 @@ class _Contrast:
             yield columns, Sandwich(self._design, self._clusters, present[columns])
 
     def result(self, n: Floats, tau2: Floats | None) -> GroupTest:
-        effect, variance, wald, df = self.values
+        effect, variance, wald, df, tail_df = self.values
         q = self._design.n_tested
         z, p = wald_to_z_p(wald, df, q)
         statistic = as_f(wald, df, q)
+        p_tail = p if q == 1 else np.maximum(p, f_to_z_p(statistic, q, tail_df)[1])
         if q == 1:
             statistic, z = effect / np.sqrt(variance), np.copysign(z, effect)
         tau2 = None if tau2 is None else np.where(np.isnan(p), np.nan, tau2)
-        return GroupTest(effect, variance, statistic, df, z, p, n.copy(), q, tau2)
+        return GroupTest(effect, variance, statistic, df, z, p, p_tail, n.copy(), q, tau2)
 
 
 def _with_components(test: GroupTest, wald: Floats, extent: Extent, largest: Floats) -> GroupTest:

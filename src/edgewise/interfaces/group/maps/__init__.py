@@ -1,0 +1,1 @@
+"""The nodes that test maps across subjects, voxel by voxel."""

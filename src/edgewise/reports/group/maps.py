@@ -1,0 +1,110 @@
+"""One contrast of a group map: where its voxels and clusters survive, and its peaks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edgewise.io.derivatives.group_names import PEAKS
+from edgewise.io.derivatives.names import statmap
+from edgewise.planning.group.index import Result
+from edgewise.reports.blocks import Block, Figure, Row, Section, Table, Text, guarded
+from edgewise.reports.figures.bars import labelled_bars
+from edgewise.reports.figures.brain import glass_map
+from edgewise.reports.group.effects import correction_counts
+from edgewise.reports.group.results import ResultFiles, survivor_counts
+from edgewise.reports.map_files import as_volume, is_cifti, read_structures, read_voxels
+from edgewise.reports.wording import cell, correction_name, p_cell
+
+# With a larger share of voxels, every line of sight meets one and a glass brain shows nothing.
+_CROWDED = 0.1
+_OPEN_ROWS = 15
+_LOOK_FOR = {
+    "cluster": "A cluster holds an effect somewhere; its outline and single voxels are no findings.",
+    "uncorrected": "Nothing survives, so this is no finding. Stripes or a rim point to artefacts.",
+}
+
+
+def map_sections(files: ResultFiles, result: Result, opening: Sequence[Block]) -> list[Section]:
+    blocks = [*opening, *_pictures(files, result), *correction_counts(files, result, result["Unit"])]
+    return [Section("Maps", blocks), Section("Peaks", _peaks(files, result))]
+
+
+@guarded("the maps")
+def _pictures(files: ResultFiles, result: Result) -> Iterator[Block]:
+    """The leading correction and the clusters; failing those, any correction that keeps something."""
+    ((tested, counts),) = survivor_counts(files).values()
+    found = [name for name, count in counts.items() if count and name != "uncorrected"]
+    shown = [name for name in found if name in (found[0], "cluster")]
+    alpha, unit = result["Settings"]["alpha"], result["Unit"]
+    for name in shown:
+        title = f"Z of the {counts[name]:,} {unit}s that survive {correction_name(name)} at {alpha:g}"
+        look_for = _LOOK_FOR.get(name, "Expect compact patches in grey matter.")
+        yield _picture(files, f"p{name}", alpha, title, look_for, counts[name] > _CROWDED * tested)
+    if not shown and result["Unit"] == "voxel":
+        yield _picture(files, "p", 1, "Z, without a threshold", _LOOK_FOR["uncorrected"], crowded=True)
+
+
+def _picture(files: ResultFiles, p: str, alpha: float, title: str, look_for: str, crowded: bool) -> Figure:
+    if is_cifti(path := _map(files, p)):
+        shares = {key: 100 * np.mean(values <= alpha) for key, values in read_structures(path).items()}
+        drawing = labelled_bars(list(shares), list(shares.values()), "grayordinates that survive (%)")
+        detail = "A CIFTI file holds no surface to draw on: open the map in Connectome Workbench."
+        return Figure(title, drawing, "Long bars show which structures hold the result.", detail)
+    (z, affine), values = read_voxels(_map(files, "z")), read_voxels(path)[0][..., 0]
+    inside = read_voxels(_map(files, "n"))[0][..., 0] > 0
+    volume = as_volume(np.where(values <= np.float32(alpha), z[..., 0], 0), inside, affine)
+    detail = (
+        "The views are slices through the largest value."
+        if crowded
+        else "Each view shows the largest value along the line of sight."
+    )
+    return Figure(title, glass_map(volume, "Z", cut=crowded), look_for, detail)
+
+
+def _map(files: ResultFiles, stat: str) -> Path:
+    if path := files.either(statmap(stat)):
+        return path
+    raise FileNotFoundError(f"the index lacks {statmap(stat)}")
+
+
+@guarded("the peaks")
+def _peaks(files: ResultFiles, result: Result) -> Iterator[Block]:
+    table, settings = files.table(PEAKS), result["Settings"]
+    threshold = f"p < {settings['cluster_forming_threshold']:g}"
+    if table.empty:
+        yield Text(f"No {result['Unit']} has {threshold}, so there are no clusters.")
+        return
+    adjusted = [name for name in table if name.startswith("p") and name != "p"]
+    adjusted.sort(key=lambda name: (name != "pcluster", not name.startswith("pmaxt")))
+    estimate = "f" if result["Omnibus"] else "effect"
+    rows: list[Row] = [
+        [
+            str(row["cluster"]),
+            _place(row),
+            cell(row["n_voxels"]),
+            cell(row[estimate], ".3g"),
+            cell(row["zstat"], ".1f"),
+            *(p_cell(row[name]) for name in adjusted),
+        ]
+        for row in table.to_dict("records")
+    ]
+    headings = ["Cluster", "Peak", f"{result['Unit'].capitalize()}s", estimate.capitalize(), "Z"]
+    headings += [f"p, {correction_name(name[1:])}" for name in adjusted]
+    detail = (
+        f"Up to three peaks of each cluster at {threshold}, heaviest first. Being listed does not make one "
+        "significant: read the corrected p. A peak overstates its effect."
+    )
+    yield Table("The heaviest clusters", headings, rows[:_OPEN_ROWS], detail, n_text=2)
+    if rest := rows[_OPEN_ROWS:]:
+        yield Table(f"{len(rest)} more peaks", headings, rest, n_text=2, folded=True)
+
+
+def _place(row: Mapping[Any, Any]) -> str:
+    where = (
+        f"vertex {row['vertex']:.0f}"
+        if np.isnan(row["x"])
+        else ", ".join(f"{row[axis]:z.0f}" for axis in "xyz").replace("-", "−") + " mm"
+    )
+    return f"{row['structure'].replace('_', ' ').capitalize()}, {where}" if "structure" in row else where
