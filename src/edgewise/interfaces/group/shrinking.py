@@ -42,5 +42,5 @@ class ShrinkEdges(Step):
             own = stage.of(replace(stage.provenance, stem=stem, sources=sources))
             matrix = Pairs(stack.names).matrix(shrunk[at])
             own.matrix(
-                analysis.writes(SHRUNK_Z), matrix, stack.names, "fisherz", description, ShrunkAmong=n_rows
+                analysis.writes(SHRUNK_Z), matrix, stack.names, "fisherz", description
             )
