@@ -41,6 +41,7 @@ nav:
       - options.md
       - library.md
       - api.md
+      - prediction.md
       - nipype.md
       - upgrading.md
   - Methods:
@@ -57,6 +58,8 @@ nav:
       - methods/local-measures.md
       - methods/dynamics.md
       - methods/group.md
+      - methods/group-model.md
+      - methods/group-maps.md
   - Validation:
       - validation/calibration.md
       - validation/one-run.md

@@ -16,6 +16,7 @@ BENCHMARKS = (
     "dynamic",
     "group",
     "group_core",
+    "group_maps",
 )
 
 

@@ -145,7 +145,7 @@ def _shrunk(folder: Path, statuses: Sequence[RunStatus]) -> list[_Matrix]:
     found = []
     for result in read_group_index(folder)["Results"]:
         names = list(filter(is_shrunk, result["Files"]))
-        if names and (reason := why_outdated(result, statuses)):
+        if names and (reason := why_outdated(result, statuses, folder)):
             raise BadDataError(
                 f"{folder}: {reason} since the shrinking. Run the group level with --shrink again."
             )

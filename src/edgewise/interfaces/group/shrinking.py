@@ -41,6 +41,4 @@ class ShrinkEdges(Step):
             stem, sources = named(member.name, analysis.stem), analysis.sources([at])
             own = stage.of(replace(stage.provenance, stem=stem, sources=sources))
             matrix = Pairs(stack.names).matrix(shrunk[at])
-            own.matrix(
-                analysis.writes(SHRUNK_Z), matrix, stack.names, "fisherz", description
-            )
+            own.matrix(analysis.writes(SHRUNK_Z), matrix, stack.names, "fisherz", description)

@@ -4,6 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 from xml.parsers.expat import ExpatError
 
@@ -12,6 +13,7 @@ import numpy as np
 from nibabel.filebasedimages import ImageFileError
 
 from edgewise.errors import BadDataError
+from edgewise.io.derivatives.readers import load_image
 from edgewise.io.images.cifti import matching_columns
 from edgewise.io.images.grids import Grid, SurfaceGrid, VolumeGrid
 from edgewise.io.images.resampling import resample_nearest
@@ -43,7 +45,7 @@ def read_map(path: str, grid: Grid) -> Floats:
 
 def _load(path: str) -> Any:
     with _explained(path):
-        return nib.load(path)
+        return load_image(Path(path))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Everything that the group level will do, settled before any connectome is read."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -32,6 +33,7 @@ def plan_group(settings: Settings) -> GroupPlan:
     study = find_study(settings)
     plans, notes = [], list(study.notes)
     errors: dict[BadDataError, int] = {}
+    leaving = defaultdict(list)
     for analysis in _wanted(study.analyses, group.group_maps):
         try:
             analysis = _comparable(analysis) if analysis.quantity.is_map else analysis
@@ -48,7 +50,9 @@ def plan_group(settings: Settings) -> GroupPlan:
         ]
         if left_out := who_is_left_out(analysis, model.left_out):
             kind = "subject(s) or session(s)" if analysis.by_session else "subject(s)"
-            notes.append(f"{analysis.title} leaves out {len(left_out)} {kind}: {some(left_out, 5)}.")
+            leaving[f"{len(left_out)} {kind}: {some(left_out, 5)}"].append(analysis.title)
+    for who, (title, *others) in leaving.items():
+        notes.append(f"{title} leaves out {who}." + f" The same holds for {some(others, 3)}." * bool(others))
     if not plans:
         raise max(errors, key=errors.__getitem__)
     if group.group_model and group.formula.terms and not (group.contrast or group.paired):

@@ -16,8 +16,8 @@ from edgewise.io.derivatives.names import (
     statmap,
     tails_of,
 )
+from edgewise.io.derivatives.readers import read_sidecar
 from edgewise.io.derivatives.status import RunStatus
-from edgewise.io.text import read_json
 from edgewise.settings.shapes import Shapes
 
 _MAP_UNITS = {".nii.gz": "voxel", ".dscalar.nii": "grayordinate"}
@@ -116,7 +116,7 @@ def run_scale(run: str, quantity: Quantity) -> float:
     """What a run's values are multiplied by; 0 if that is unknown. `run` is its outputs' path and stem."""
     if not quantity.in_percent:
         return 1
-    mean = read_json(Path(named(run, sidecar_of(quantity.effect)))).get(_MEAN_SIGNAL)
+    mean = read_sidecar(Path(named(run, sidecar_of(quantity.effect)))).get(_MEAN_SIGNAL)
     return 100 / mean if mean else 0
 
 

@@ -94,7 +94,8 @@ def _peaks(files: ResultFiles, result: Result) -> Iterator[Block]:
     headings += [f"p, {correction_name(name[1:])}" for name in adjusted]
     detail = (
         f"Up to three peaks of each cluster at {threshold}, heaviest first. Being listed does not make one "
-        "significant: read the corrected p. A peak overstates its effect."
+        f"significant: read the corrected p. Effects are in terms of {result['Quantity']}, and a peak "
+        "overstates its own."
     )
     yield Table("The heaviest clusters", headings, rows[:_OPEN_ROWS], detail, n_text=2)
     if rest := rows[_OPEN_ROWS:]:

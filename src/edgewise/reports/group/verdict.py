@@ -26,6 +26,8 @@ def anchor(result: Result) -> str:
 def contrast_title(result: Result) -> str:
     if not is_mean(result):
         return f"Contrast: {result['Meaning']}"
+    if result["Unit"] in ("voxel", "grayordinate"):
+        return "Mean map"
     return "Mean connectivity" if result["Unit"] == "edge" else f"The mean of {result['Quantity']}"
 
 
@@ -81,9 +83,7 @@ def judge_contrast(result: Result, output_dir: Path) -> Verdict:
         if name in found
     ]
     if n_clusters:
-        figures.append(
-            (number(n_clusters), f"of the clusters survive by their mass at {settings['alpha']:g}")
-        )
+        figures.append((number(n_clusters), f"clusters survive by their mass at {settings['alpha']:g}"))
     n_edges, *n_pairs = (counts[things][1][name] for things, name in leading.items())
     label = ", ".join(
         [

@@ -157,7 +157,7 @@ def summaries(results: Sequence[Result], cite: Citations) -> Iterator[str]:
     if any(is_shrunk(name) for result in results for name in result["Files"]):
         yield (
             "Apart from all tests, each subject's edges were shrunk towards the group's mean by the share of "
-            "their variance that is sampling error."
+            f"their variance that is sampling error {cite('mejia2015')}."
         )
     if has(relmat("prevalence")):
         yield "An edge's prevalence was the share of subjects in whom it survived correction."
