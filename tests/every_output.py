@@ -27,8 +27,13 @@ def write_every_output(folder):
     everything = [*EVERYTHING.split(), "--datasets", folder / "raw"]
     group, volume, surface = folders = [folder / name for name in ("group", "volume", "surface")]
 
-    assert study.run(group, "--task-id", "rest") == 0
-    assert study.run(group, "--task-id", "rest", "--contrast", "group", "--n-perm", 100, level="group") == 0
+    assert study.run(group, "--task-id", "rest", "--seeds", "a1") == 0
+    assert (
+        study.run(
+            group, "--task-id", "rest", "--contrast", "group", "--n-perm", 100, "--shrink", level="group"
+        )
+        == 0
+    )
     assert study.run(group, "--participant-label", "07", "--combine-runs") == 0
     assert study.run(group, "--participant-label", "07", "--task-id", "look", "--min-time", 1000) == 65
     assert study.run(volume, "--participant-label", "08", "09", *everything) == 1

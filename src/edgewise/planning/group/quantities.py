@@ -103,7 +103,21 @@ def task_maps(tails: Sequence[str]) -> Iterator[Quantity]:
         yield from as_map(quantity, tails)
 
 
-FINDERS: tuple[Callable[[Sequence[str]], Iterator[Quantity]], ...] = (connectomes, seed_maps, task_maps)
+def local_maps(tails: Sequence[str]) -> Iterator[Quantity]:
+    """Not plain ALFF, which is in the scanner's units."""
+    for stat, what in {"malff": "mALFF", "falff": "fALFF", "reho": "ReHo"}.items():
+        quantity = Quantity(
+            (("measure", stat),), boldmap(stat), None, shapes=Shapes.LOCAL_MEASURES, what=what
+        )
+        yield from as_map(quantity, tails)
+
+
+FINDERS: tuple[Callable[[Sequence[str]], Iterator[Quantity]], ...] = (
+    connectomes,
+    seed_maps,
+    task_maps,
+    local_maps,
+)
 
 
 def in_percent(quantity: Quantity, runs: Sequence[str]) -> Quantity:

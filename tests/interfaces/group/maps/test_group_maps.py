@@ -31,7 +31,7 @@ TWO_GROUPS = {"design": np.column_stack([np.ones(N), PATIENT]), "contrast": [0, 
 
 
 def add_maps(study, status, y, v, tails=SEED, grid=GRID, **sidecar):
-    for tail, values in zip(tails, (y, v), strict=True):
+    for tail, values in zip(tails, (y, v), strict=False):
         grid.to_image(values).to_filename(status.path(study.out, tail + grid.extension))
         status.path(study.out, f"{tail}.json").write_text(json.dumps(sidecar))
     files = [f"{status.source}_{tail}{grid.extension}" for tail in tails]
@@ -119,6 +119,19 @@ def test_a_tasks_response_is_in_percent_whatever_the_scanners_units(tmp_path):
     )
     status.path(study.out, f"{TASK[0]}.json").write_text("{}")
     assert "is in the images' units" in study.plan()[2]
+
+
+def test_a_map_without_variances_gets_welchs_t_where_subjects_have_values(tmp_path):
+    y = Y.astype(float)
+    y[0, 0], y[1, 0] = np.nan, 0
+    study = with_maps(tmp_path, y, tails=["stat-reho_boldmap"])
+    study.run("--contrast", "dx")
+    effect, variance = (
+        voxels(study, stat, stem="measure-reho_contrast-dx") for stat in ("effect", "variance")
+    )
+    y[1, 0] = np.nan
+    expected = stats.ttest_ind(y[1::2], y[::2], equal_var=False, nan_policy="omit").statistic
+    np.testing.assert_allclose(effect / np.sqrt(variance), expected, atol=1e-4)
 
 
 def test_paired_maps_are_differences_and_joined_runs_lend_theirs(tmp_path):

@@ -106,7 +106,7 @@ class ContrastMaps(Step):
             "thresholded": np.where(adjusted[first] <= alpha, z, 0),
         }
         words = _DESCRIPTIONS | {"thresholded": f"Z where p{first} <= {alpha:g}, and zero elsewhere."}
-        facts = {"ClusterFormingThreshold": found.threshold, "VoxelsTested": np.isfinite(p).sum()}
+        facts = {"VoxelsTested": np.isfinite(p).sum()}
         for name, values in maps.items():
             description = words.get(name) or describe(name, analysis, inputs.model)
             tail = analysis.writes(statmap(name) + found.grid.extension)
