@@ -6,6 +6,7 @@ from nibabel.cifti2 import BrainModelAxis
 from numpy.testing import assert_allclose
 
 from edgewise.errors import BadDataError, MissingInputError
+from edgewise.io.atlases.distinct_labels import distinctly_labelled
 from edgewise.io.atlases.lookup import load_atlas, need_of
 from edgewise.io.images.bold import read_header
 from tests.images import extract, save_annot, save_dlabel, save_dtseries, save_gifti
@@ -78,3 +79,20 @@ def test_a_damaged_pair_is_named(tmp_path, bold):
     save_gifti(bold[1], SERIES[1, :8])
     with pytest.raises(BadDataError, match=r"9 frames, but .* has 8"):
         read_header(bold[0])
+
+
+@pytest.mark.parametrize("pair", ["x.L x.R", "L.x R.x", "x_left x_right", "x_hemi-L x_hemi-R"])
+def test_either_file_or_both_stand_for_the_pair(tmp_path, pair):
+    names = {0: "L_???", 1: "a", 2: "corpuscallosum"}
+    words = [str(save_gifti(tmp_path / f"{stem}.label.gii", [LABELS], names)) for stem in pair.split()]
+    assert distinctly_labelled(words) == (words[0],)
+    for atlas in (load_atlas(word, cifti=True) for word in words):
+        assert (atlas.label, atlas.names) == ("x", ("lh_a", "rh_a"))
+
+
+def test_a_table_names_a_nameless_pair_and_gives_networks(tmp_path):
+    for side in "LR":
+        path = save_gifti(tmp_path / f"atlas-x_hemi-{side}_dseg.label.gii", [LABELS], {})
+    (tmp_path / "atlas-x_dseg.tsv").write_text("index\tname\tnetwork\n2\tb\tB\n1\ta\tA\n")
+    atlas = load_atlas(str(path), cifti=True)
+    assert (atlas.names, atlas.networks) == (("lh_a", "lh_b", "rh_a", "rh_b"), ("A", "B", "A", "B"))

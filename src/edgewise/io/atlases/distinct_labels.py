@@ -7,11 +7,15 @@ from pathlib import Path
 from edgewise.errors import UsageError
 from edgewise.io.atlases import file_names
 from edgewise.io.atlases.lookup import atlas_label, is_path
+from edgewise.io.inputs.bids_files import hemisphere_pair
 from edgewise.io.named_word import split_name
 
 
 def distinctly_labelled(specs: Sequence[str]) -> tuple[str, ...]:
     """The words of --atlases. Files of one `atlas-` entity get `LABEL=`, with the entities that differ."""
+    # Either hemisphere's file stands for both.
+    rights = {pair[1] for spec in specs if (pair := _pair(spec)) and pair[0] == Path(split_name(spec)[1])}
+    specs = [spec for spec in specs if Path(spec) not in rights]
     longer = {spec: _longer(spec, alike) for alike in _sharing_a_label(specs) for spec in alike}
     labelled = tuple(longer.get(spec, spec) for spec in specs)
     for first, second, *_ in _sharing_a_label(labelled):
@@ -20,6 +24,11 @@ def distinctly_labelled(specs: Sequence[str]) -> tuple[str, ...]:
             f"atlas-{atlas_label(first)}. Give one its own label, as in Other={split_name(second)[1]}."
         )
     return labelled
+
+
+def _pair(spec: str) -> tuple[Path, Path] | None:
+    path = Path(split_name(spec)[1])
+    return hemisphere_pair(path) if file_names.is_hemisphere(path) else None
 
 
 def _sharing_a_label(specs: Sequence[str]) -> list[list[str]]:

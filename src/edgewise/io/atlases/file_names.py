@@ -37,7 +37,7 @@ def output_label(path: Path) -> str:
     """The `atlas-` entity, or the name without what differs between subjects and hemispheres."""
     found, name = entities(path), stem(path)
     if is_hemisphere(path):
-        name = HEMISPHERE.sub("", re.sub("hemi-[LR]", "", name))
+        name = HEMISPHERE.sub("", re.sub("hemi-[LR]", "", f"{name}."))
     return safe_label(found.get("atlas") or name) or "custom"
 
 

@@ -1,6 +1,7 @@
 """Surface atlases that come as a file for each hemisphere: FreeSurfer's .annot, and .label.gii."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from edgewise.errors import BadDataError, EdgewiseError, MissingInputError
 from edgewise.io import limits
 from edgewise.io.atlases import file_names
 from edgewise.io.atlases.model import Atlas, Members, RegionTable
+from edgewise.io.atlases.names.formats import read_label_file
 from edgewise.io.atlases.names.joining import is_background
+from edgewise.io.atlases.names.search import table_of
 from edgewise.io.atlases.overlay import surface_grid
 from edgewise.io.images.cifti import matching_columns
 from edgewise.io.images.gifti import CORTICES, check_side, declared_size, load_gifti, reading_surface
@@ -60,7 +63,7 @@ def likely_space(path: Path) -> str | None:
 
 
 def read_hemispheres(path: Path, label: str) -> Atlas:
-    """An atlas of both hemispheres, from the file of either. The names are those within the files."""
+    """An atlas of both hemispheres, from the file of either. Names within the files win over a table's."""
     if (pair := hemisphere_pair(path)) is None:
         raise BadDataError(
             f"The name of {path} does not say which hemisphere it holds. Name the two files lh.X and rh.X, "
@@ -74,23 +77,38 @@ def read_hemispheres(path: Path, label: str) -> Atlas:
     for side, file, cortex in zip(("lh", "rh"), pair, CORTICES, strict=True):
         values, names = _read_annot(file) if file.suffix == ".annot" else _read_label_gifti(file, cortex)
         present = set(np.unique(values).tolist())
-        keys = np.array([key for key in names if key in present and not is_background(names[key])], dtype=int)
+        keys = np.array([key for key in names if key in present and _is_region(names[key])], dtype=int)
         order = np.argsort(keys)
         rows.append(np.append(order + len(listed), -1)[positions_in(keys[order], values)])
         listed += [(side, key, names[key]) for key in keys.tolist()]
     if not listed:
         raise BadDataError(f"{path} has no region: all its vertices are background. Check the file.")
     limits.REGIONS.check(len(listed), path)
-    return Atlas(label, "labels", _regions(listed), HemisphereLabels(tuple(rows), len(listed), pair[0]), pair)
+    shapes = HemisphereLabels(tuple(rows), len(listed), pair[0])
+    return Atlas(label, "labels", _regions(listed, pair[0]), shapes, pair)
 
 
-def _regions(listed: list[tuple[str, int, str]]) -> RegionTable:
+def _is_region(name: str) -> bool:
+    return not is_background(name) and name != "corpuscallosum"  # part of the medial wall in aparc
+
+
+def _regions(listed: list[tuple[str, int, str]], path: Path) -> RegionTable:
     """The files' keys serve as ids only where they number the regions of both hemispheres."""
-    _, keys, names = zip(*listed, strict=True)
-    ids = range(1, len(listed) + 1)
+    sides, keys, names = zip(*listed, strict=True)
+    ids, networks = range(1, len(listed) + 1), {}
+    is_nameless = all(name == f"region{key}" for _, key, name in listed)
+    # TemplateFlow's tables list each id once a hemisphere, and files that have names can do without.
+    with suppress(*() if is_nameless else (EdgewiseError,)):
+        # The left hemisphere's own table says nothing of the right.
+        if (table := table_of(path)) and not hemisphere_pair(table):
+            rows = read_label_file(table)
+            networks = dict(zip(rows.names, rows.networks, strict=True))
+            if is_nameless and set(rows.by_id()) - {0} == set(keys):
+                names = tuple(rows.by_id()[key] for key in keys)
+    grouped = [networks.get(name) for name in names]
     if max(Counter(names).values()) > 1:
-        names = tuple(f"{side}_{name}" for side, _, name in listed)
-    return RegionTable.of(keys if sorted(keys) == list(ids) else ids, names)
+        names = tuple(f"{side}_{name}" for side, name in zip(sides, names, strict=True))
+    return RegionTable.of(keys if sorted(keys) == list(ids) else ids, names, grouped)
 
 
 def _annot_size(path: Path) -> int:

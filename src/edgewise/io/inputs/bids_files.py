@@ -16,10 +16,12 @@ from edgewise.errors import MissingInputError
 Pairs = tuple[tuple[str, str], ...]
 
 GRID_KEYS = ("space", "cohort", "res", "den")
-# hemi-L, X.L.label.gii, lh.X.annot
+# hemi-L, X.L.label.gii, lh.X.annot, X_left.annot
 HEMISPHERE = re.compile(
-    r"(?<![A-Za-z0-9])(?:(?<=hemi-)[LR]|(?<=[._])[LR](?=[._])|[lr]h|[LR]H)(?![A-Za-z0-9])"
+    r"(?<![A-Za-z0-9])(?:(?<=hemi-)[LR]|(?<!-)[LR](?=[._])|[lr]h|[LR]H|(?<!-)([Ll]eft|[Rr]ight))"
+    r"(?![A-Za-z0-9])"
 )
+_SIDES = (("L", "R"), ("lh", "rh"), ("LH", "RH"), ("left", "right"), ("Left", "Right"))
 _ADDED_ENTITIES = {"statistic": "stat", "measure": "meas", "cohort": "cohort", "template": "tpl"}
 _NUMBERED_KEYS = ("run", "echo", "res", "cohort")
 _PAIR = re.compile(r"(?:^|_)([a-zA-Z0-9]+)-([^_]+)(?=_)")
@@ -77,8 +79,8 @@ def hemisphere_pair(path: Path) -> tuple[Path, Path] | None:
     """The left and the right file, from the name of either; None if it names no hemisphere."""
     if (found := HEMISPHERE.search(path.name)) is None:
         return None
-    start, end = path.name[: found.start()], path.name[found.start() + 1 :]
-    left, right = "LR" if found[0][0].isupper() else "lr"
+    start, end = path.name[: found.start()], path.name[found.end() :]
+    left, right = next(sides for sides in _SIDES if found[0] in sides)
     return path.with_name(start + left + end), path.with_name(start + right + end)
 
 

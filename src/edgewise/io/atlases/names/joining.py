@@ -12,7 +12,7 @@ from edgewise.io.listing import some
 
 _BACKGROUND = re.compile(
     r"(?i)background|unknown|unlabel|unclassified|undefined|outside|clear.?label|medial.?wall|"
-    r"^([?*.]+|none|bg|null|0)?$"
+    r"\?\?\?$|^([?*.]+|none|bg|null|0)?$"
 )
 
 
