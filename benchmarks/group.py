@@ -1,20 +1,23 @@
-"""The group level from files to files, at two numbers of subjects: time should grow linearly, under 3 GB."""
+"""The group level from files to files: against an earlier version, and at ten times the subjects."""
 
 import argparse
+import shutil
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import run_command
+from measure import Cost, run_command
 
 from edgewise.validation.group_outputs import write_run
 
-# Further subjects are hard links to these, which saves 6 GB of text and changes no cost but the disk's.
-DISTINCT_SUBJECTS = 50
+# Further subjects are hard links to these, which saves 60 GB of text and changes no cost but the disk's.
+DISTINCT_SUBJECTS = 100
 COMMAND = "import sys; from edgewise.cli.main import main; sys.exit(main(sys.argv[1:]))"
+MODEL = ("--group-model", "dx + age + sex", "--contrast", "dx")
 
 
 def write_study(folder: Path, n_subjects: int, n_regions: int) -> None:
@@ -39,6 +42,10 @@ def write_study(folder: Path, n_subjects: int, n_regions: int) -> None:
         status.write(folder)
         for tail in tails:
             status.path(folder, tail).hardlink_to(model.path(folder, tail))
+    regions = pd.DataFrame(rng.uniform(-60, 60, (n_regions, 3)), columns=["x", "y", "z"]).assign(
+        name=[f"R{at + 1}" for at in range(n_regions)], network=[f"N{at % 7}" for at in range(n_regions)]
+    )
+    regions.to_csv(folder / "atlas-A_dseg.tsv", sep="\t", index=False)
     table = {
         "participant_id": [f"sub-{at:04}" for at in range(n_subjects)],
         "dx": rng.choice(["control", "patient"], n_subjects),
@@ -48,28 +55,61 @@ def write_study(folder: Path, n_subjects: int, n_regions: int) -> None:
     pd.DataFrame(table).to_csv(folder.parent / "participants.tsv", sep="\t", index=False)
 
 
+def run_group(
+    n_subjects: int, options: argparse.Namespace, sources: Sequence[Path | None], *flags: str
+) -> list[Cost]:
+    """Print the cost of this installation, which None stands for, or of other versions, on one study."""
+    costs = []
+    with tempfile.TemporaryDirectory() as name:
+        write_study(out := Path(name, "out"), n_subjects, options.regions)
+        arguments = [
+            name,
+            out,
+            "group",
+            *MODEL,
+            "--n-perm",
+            options.n_perm,
+            "--nprocs",
+            options.nprocs,
+            *flags,
+        ]
+        for source in sources:
+            path = ["env", f"PYTHONPATH={source.resolve()}"] if source else []
+            costs.append(cost := run_command([*path, sys.executable, "-c", COMMAND, *arguments]))
+            print(
+                f"{n_subjects:6} subjects, {source or 'this version'}: {cost.seconds:.0f} s, "
+                f"{cost.cpu_seconds:.1f} CPU s, {cost.gigabytes:.2f} GB, "
+                f"a page of {(out / 'group.html').stat().st_size / 1e6:.1f} MB",
+                flush=True,
+            )
+            shutil.rmtree(out / "group")
+    return costs
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="10 and 100 subjects, 30 regions")
     parser.add_argument("--regions", type=int, default=400)
-    parser.add_argument("--n-perm", type=int, default=5000)
-    parser.add_argument("--nprocs", type=int, default=2)
+    parser.add_argument("--n-perm", type=int, default=1000)
+    parser.add_argument("--nprocs", type=int, default=1)
+    parser.add_argument(
+        "--subjects", type=int, nargs="+", default=[100, 1000], help="10,000 need 13 GB of disk"
+    )
+    parser.add_argument("--no-graphs", action="store_true", help="leave out each subject's graph measures")
+    parser.add_argument("--release", type=Path, help="an earlier version's src folder, run on the first size")
     options = parser.parse_args()
-    sizes, n_regions = ((10, 100), 30) if options.quick else ((100, 1000), options.regions)
-    print(f"{n_regions} regions; dx + age + sex; the mean and dx, each with {options.n_perm} permutations")
-    costs = []
-    for n_subjects in sizes:
-        with tempfile.TemporaryDirectory() as name:
-            write_study(Path(name, "out"), n_subjects, n_regions)
-            model = ["--group-model", "dx + age + sex", "--contrast", "dx", "--n-perm", options.n_perm]
-            arguments = [name, Path(name, "out"), "group", *model, "--nprocs", options.nprocs]
-            costs.append(cost := run_command([sys.executable, "-c", COMMAND, *arguments]))
-        print(
-            f"{n_subjects:5} subjects: {cost.seconds:.0f} s, {cost.cpu_seconds:.0f} CPU s, "
-            f"{cost.gigabytes:.2f} GB"
-        )
-    ratio = costs[1].cpu_seconds / costs[0].cpu_seconds
-    print(f"10 times the subjects take {ratio:.1f} times the CPU time (linear: at most 10)")
+    if options.quick:
+        options.subjects, options.regions = (10, 100), 30
+    flags = ("--graph-thresholds", "none") * options.no_graphs
+    print(f"{options.regions} regions; dx + age + sex; the mean and dx, each with {options.n_perm} draws")
+    fewest, *others = options.subjects
+    first, *earlier = run_group(fewest, options, [None, *filter(None, [options.release])], *flags)
+    for cost in earlier:
+        print(f"The earlier version takes {cost.cpu_seconds / first.cpu_seconds:.1f} times the CPU time")
+    for n_subjects in others:
+        (cost,) = run_group(n_subjects, options, [None], *flags)
+        ratio = cost.cpu_seconds / first.cpu_seconds
+        print(f"{n_subjects / fewest:g} times the subjects take {ratio:.1f} times the CPU time")
 
 
 if __name__ == "__main__":

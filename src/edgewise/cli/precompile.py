@@ -20,7 +20,9 @@ def _call_kernels() -> None:
     """Call every numba kernel, with each type of argument that a run gives it."""
     import numpy as np
 
+    from edgewise.io.derivatives.edge_text import quick_edges
     from edgewise.stats.graphs.measures import graph_measures
+    from edgewise.stats.group.robust.group_test import group_test
     from edgewise.stats.local.reho import reho
     from edgewise.stats.nonnegative import solve_nonnegative
     from edgewise.stats.wavelets.despike import despike
@@ -28,6 +30,8 @@ def _call_kernels() -> None:
     series = np.random.default_rng(0).standard_normal((100, 4))
     series[50] += 100
     despike(series)
+    group_test(series, None, n_perm=10)
+    quick_edges(b"a\t1\t0\nb\t0\t1\n", 2)
     graph_measures(np.ones((4, 4)))
     reho(series.astype(np.float32), np.ones((4, 4)))
     solve_nonnegative(np.eye(3), np.ones((3, 2)))

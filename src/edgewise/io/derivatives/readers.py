@@ -6,6 +6,7 @@ import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def read_matrix(path: str | Path, name: str | None = None) -> tuple[Floats, tupl
     with _explained(path), io.TextIOWrapper(open_output(path), encoding="utf-8-sig", newline="") as file:
         names = tuple(map(as_named, next(csv.reader(file, delimiter="\t"), [""])[1:]))
         text = file.read()
-        if not names or not text.endswith("\n"):
+        if not names or not text.endswith("\n") or not text.strip():
             raise ValueError("it is empty or cut short")
         rows = text.replace(f"\t{MISSING}", "\tnan").split("\n")[:-1]
         columns = range(1, len(names) + 1)
@@ -69,6 +70,13 @@ def read_edges(path: str | Path, block: slice = slice(None)) -> tuple[Floats, tu
     with packed_member(Path(path)) as member:
         if member is not None and kind_of(member) == MATRIX:
             return edges_of(member, block)
+    # It brings numba with it, which readers of one matrix need not wait for.
+    from edgewise.io.derivatives.edge_text import quick_edges
+
+    with _explained(Path(path)), open_output(Path(path)) as file:
+        names = _names_in_header(file.readline())
+        if names and (edges := quick_edges(file.read(), len(names))) is not None:
+            return edges[block], names
     values, names = read_matrix(path)
     return values[above_diagonal(len(names))][block], names
 
@@ -112,6 +120,11 @@ def load_image(path: Path) -> Any:
 def is_output(path: Path) -> bool:
     """Whether the file is there, in either form."""
     return path.name in names_in(pack) if (pack := pack_of(path)) else path.is_file()
+
+
+@lru_cache(8)
+def _names_in_header(line: bytes) -> tuple[str, ...]:
+    return tuple(map(as_named, next(csv.reader([line.decode("utf-8-sig")], delimiter="\t"), [""])[1:]))
 
 
 def _matrix_path(path: Path, name: str | None) -> Path:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.arrays import as_edges
-from edgewise.stats.multiplicity.adjust import adjust_p
+from edgewise.stats.multiplicity.adjust import smallest_surviving_z
 from edgewise.stats.public import public
 
 
@@ -58,7 +57,7 @@ def count_survivors(rows: Sequence[Floats] | Floats, correction: str, alpha: flo
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
     positive, negative, n = counts = np.zeros((3, len(rows[0])))
     for row in rows:
-        survives = adjust_p(2 * ndtr(-abs(row.astype(float))), correction) <= alpha
+        survives = abs(row) >= smallest_surviving_z(row, correction, alpha)
         counts += [survives & (row > 0), survives & (row < 0), ~np.isnan(row)]
     with np.errstate(invalid="ignore"):
         return EdgePrevalence(positive / n, negative / n, n)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import betainc, betaincinv
 from scipy.stats import spearmanr
 
-from edgewise.stats.arrays import Floats, rescaled, varies
+from edgewise.stats.arrays import Floats, varies
 from edgewise.stats.group.arrays import as_edges, map_blocks
 from edgewise.stats.public import public
 
@@ -100,13 +100,17 @@ def _correlate(effects: Floats, motion: Floats) -> Floats:
     present = np.isfinite(effects) & np.isfinite(motion)[:, None]
     n = present.sum(axis=0)
 
-    def unit(values: Floats) -> Floats:
-        filled = rescaled(np.where(present, values, 0).astype(float))
-        centred = (filled - filled.sum(axis=0) / np.maximum(n, 1)) * present
-        norm = np.linalg.norm(centred, axis=0)
-        return centred / np.where(norm > 1e-10 * np.linalg.norm(filled, axis=0), norm, np.nan)
-
-    r = np.clip(np.einsum("ij,ij->j", unit(effects), unit(motion[:, None])), -1, 1)
+    counted, known = present.astype(float), np.isfinite(motion)
+    x = np.where(known, motion - motion[known].sum() / max(known.sum(), 1), 0)
+    y = np.where(present, effects, np.float64(0))
+    mean = y.sum(axis=0) / np.maximum(n, 1)
+    y -= mean
+    y *= counted
+    yy, (sum_x, raw_xx) = np.einsum("ij,ij->j", y, y), np.array([x, x**2]) @ counted
+    xx = raw_xx - sum_x**2 / np.maximum(n, 1)
+    # Rounding leaves a constant a little spread.
+    spread = (yy > 1e-20 * n * mean**2) & (xx > 1e-12 * raw_xx + 1e-20 * motion[known] @ motion[known])
+    r = np.clip(x @ y / np.sqrt(np.where(spread, xx * yy, np.nan)), -1, 1)
     return np.where(n >= FEWEST_SUBJECTS, [r, n - 2], np.nan)
 
 

@@ -8,6 +8,7 @@ from edgewise.stats.arrays import Floats, Ints
 
 _TOLERANCE = 1e-8
 _MAX_STEPS = 100
+_CACHED_VALUES = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class EdgeModels:
         size = np.maximum(weights.max(axis=0), np.finfo(np.float32).tiny)[:, None, None]
         inverse = np.linalg.inv(self._gram(weights) + size * self.unknown[edges])
         beta = np.einsum("ejk,ek->ej", inverse, (weights * y).T @ self.x)
-        return WeightedFit(beta, inverse, weights, y - self.x @ beta.T)
+        return WeightedFit(beta, inverse, weights, y - (beta @ self.x.T).T)
 
     def tau2(self) -> Floats:
         """The root of the REML score, from the moment estimate, by secants kept inside a bracket."""
@@ -89,3 +90,12 @@ class EdgeModels:
 
     def _gram(self, weights: Floats) -> Floats:
         return (weights.T @ self._products).reshape(weights.shape[1], self.x.shape[1], self.x.shape[1])
+
+
+def tau2_in_parts(x: Floats, y: Floats, v: Floats) -> Floats:
+    """`EdgeModels.tau2`, of as many edges at a time as stay in the cache through its steps."""
+    step = max(_CACHED_VALUES // len(x), 1)
+    parts = (
+        [np.asfortranarray(a[:, at : at + step], float) for a in (y, v)] for at in range(0, y.shape[1], step)
+    )
+    return np.concatenate([EdgeModels(x, *part).tau2() for part in parts])

@@ -1,7 +1,10 @@
 """Adjust p-values for the number of tests."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from edgewise.stats.arrays import Floats
 from edgewise.stats.public import public
@@ -55,9 +58,7 @@ def adjust_p(p: ArrayLike, method: str = "fdrby") -> Floats:
     >>> adjust_p([0.01, 0.04, 0.03], "holm")
     array([0.03, 0.06, 0.06])
     """
-    if method not in CORRECTIONS:
-        hint = " Max-T needs the series, not only their p-values." if method == "maxt" else ""
-        raise ValueError(f"Unknown correction {method!r}. Choose from {', '.join(CORRECTIONS)}.{hint}")
+    _require_known(method)
     values = np.asarray(p, dtype=np.float64)
     outside = (values < 0) | (values > 1)
     if outside.any():
@@ -95,6 +96,36 @@ def _edges_above(values: Floats) -> Floats | None:
 def _is_filler(cells: Floats) -> bool:
     known = cells[~np.isnan(cells)]
     return bool((known < 1e-30).all() or (known == 1).all())
+
+
+def smallest_surviving_z(z: Floats, method: str, alpha: float) -> float:
+    """The least |Z| of a family whose two-sided p, adjusted, is at most `alpha`; infinity if none is.
+
+    It is much faster than `adjust_p`, for when many families are only counted.
+    """
+    sizes = np.sort(abs(z[~np.isnan(z)]))[::-1]
+    passes = sizes >= _critical_z(len(sizes), method, alpha)
+    kept = np.flatnonzero(np.logical_and.accumulate(passes) if method == "holm" else passes)
+    return float(sizes[kept[-1]]) if kept.size else np.inf
+
+
+@lru_cache(8)
+def _critical_z(m: int, method: str, alpha: float) -> Floats:
+    _require_known(method)
+    rank = np.arange(1, m + 1)
+    factors = {
+        "bonferroni": np.full(m, m),
+        "holm": rank[::-1],
+        "fdrbh": m / rank,
+        "fdrby": m * np.sum(1 / rank) / rank,
+    }
+    return -ndtri(alpha / 2 / factors[method])
+
+
+def _require_known(method: str) -> None:
+    if method not in CORRECTIONS:
+        hint = " Max-T needs the series, not only their p-values." if method == "maxt" else ""
+        raise ValueError(f"Unknown correction {method!r}. Choose from {', '.join(CORRECTIONS)}.{hint}")
 
 
 def _adjust(p: Floats, method: str) -> Floats:

@@ -9,10 +9,9 @@ from scipy.special import ndtri
 from edgewise.stats.arrays import Floats, Ints
 from edgewise.stats.group.robust.extent import Extent, Hits
 from edgewise.stats.group.robust.sandwich import Sandwich, SandwichFit, critical_wald, wald_to_z_p
+from edgewise.stats.group.robust.screen import SMALLEST_VARIANCE, screened_wald
 
 _CACHED_VALUES = 2**18
-# Of a sandwich scaled to 1 before refitting; float32 can tell no less from zero.
-_SMALLEST_VARIANCE = np.float32(1e-6)
 
 
 def draw_signs(n_draws: int, n_clusters: int, rng: np.random.Generator) -> Floats:
@@ -43,7 +42,7 @@ class Tally:
         limit = np.full(len(columns), np.inf, np.float32)
         if extent:
             limit[order] = critical_wald(extent.threshold, fit.df[order], q)
-        for part, last, wald in _statistics(sandwich, fit, order, self._signs):
+        for part, last, wald in _statistics(sandwich, fit, order, self._signs, limit):
             df, largest = fit.df[part], wald.max(axis=0)
             ahead = np.flatnonzero(largest > record)
             if df[0] == df[-1]:
@@ -85,9 +84,12 @@ def as_hits(
 
 
 def _statistics(
-    sandwich: Sandwich, fit: SandwichFit, order: Ints, signs: Floats
+    sandwich: Sandwich, fit: SandwichFit, order: Ints, signs: Floats, limit: Floats
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """Yield a few of the columns, with their last coefficient and Wald statistic as columns x draws."""
+    """Yield a few of the columns, with their last coefficient and Wald statistic as columns x draws.
+
+    A statistic may be given as 0 if it is below its column's `limit` and an earlier one of its draw.
+    """
     q, loadings = sandwich.n_tested, sandwich.loadings
     residuals = sandwich.adjusted(fit.null_residuals)
     squares = sandwich.squares(residuals)
@@ -98,11 +100,22 @@ def _statistics(
     n_draws, n_clusters = signs.shape
     # The product wants many rows at once, and the elementwise steps few enough to stay in the cache.
     rows = max(_CACHED_VALUES // n_draws, min(max(n_clusters, 128), 1024))
-    step = max(rows // (loadings.shape[0] * loadings.shape[1]), 1)
+    step = max(rows // (loadings.shape[1] * (1 if q == 1 else loadings.shape[0])), 1)
+    record, k = np.zeros(n_draws, np.float32), sandwich.k[:, :, 0, :, 0].astype(np.float32)
     for start in range(0, len(order), step):
         part = order[start : start + step]
         own = loadings if loadings.shape[2] == 1 else loadings[:, :, part]
         terms = sandwich.clusters.sum(own * residuals[part])
+        if q == 1:
+            first, refit = np.ascontiguousarray(terms)
+            beta = (first.reshape(-1, n_clusters) @ signs.T).reshape(*first.shape[:2], n_draws)
+            own_k = k.take(part % len(k), axis=0)
+            yield (
+                part,
+                beta[-1],
+                screened_wald(beta, refit, signs, own_k, upper[0, part], limit[part], record),
+            )
+            continue
         sums = (terms.reshape(-1, n_clusters) @ signs.T).reshape(*terms.shape[:3], n_draws)
         covariance = np.einsum("aed,kaed->ked", sums[0], sums[1:])
         np.subtract(upper[:, part, None], covariance, out=covariance)
@@ -111,7 +124,7 @@ def _statistics(
 
 def _wald(tested: Floats, upper: Floats) -> Floats:
     """β'V⁻¹β by elimination, in place. `upper` is V's upper triangle, by rows."""
-    pivot = np.maximum(upper[0], _SMALLEST_VARIANCE, out=upper[0])
+    pivot = np.maximum(upper[0], SMALLEST_VARIANCE, out=upper[0])
     q = len(tested)
     if q == 1:
         return np.divide(np.square(tested[0]), pivot, out=pivot)

@@ -48,12 +48,12 @@ class Sandwich:
         self._b = LeverageAdjustment.of(self._basis, clusters)(self._basis[:, -q:])
         self._f = clusters.sum(self._basis[:, :, None] * self._b[:, None])
         flat = self._f.reshape(len(present), -1, clusters.count)
-        self._k = (flat @ flat.mT).reshape(len(present), *2 * self._f.shape[1:3])
+        self.k = (flat @ flat.mT).reshape(len(present), *2 * self._f.shape[1:3])
         self._df, self._tail_df = self._degrees_of_freedom()
 
     def _degrees_of_freedom(self) -> tuple[Floats, Floats]:
         """Those of the Wishart matrix with the sandwich's total variance, less q - 1; and the tail's."""
-        q, k = self.n_tested, self._k
+        q, k = self.n_tested, self.k
         d = self.clusters.sum(self._b[:, :, None] * self._b[:, None])
         ff = np.einsum("easg,eatg->estg", self._f, self._f)
         trace_d, trace_ff = np.einsum("essg->eg", d), np.einsum("essg->eg", ff)
@@ -113,7 +113,7 @@ class Sandwich:
         terms = [self._basis]
         for s, t in zip(*np.triu_indices(self.n_tested), strict=True):
             terms.append(
-                b[:, :, s] * f[:, :, t] + b[:, :, t] * f[:, :, s] - self._k[:, :, s, :, t] @ self._basis
+                b[:, :, s] * f[:, :, t] + b[:, :, t] * f[:, :, s] - self.k[:, :, s, :, t] @ self._basis
             )
         return np.array([term.swapaxes(0, 1) for term in terms], np.float32)
 

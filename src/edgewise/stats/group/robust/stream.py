@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from edgewise.stats.arrays import Bools, Floats, Ints, Seed
 from edgewise.stats.group.arrays import SplitDesign, design_basis, map_blocks, rank_among, split_design
-from edgewise.stats.group.reml import EdgeModels
+from edgewise.stats.group.reml import tau2_in_parts
 from edgewise.stats.group.robust.bootstrap import Tally, as_hits, draw_signs
 from edgewise.stats.group.robust.clusters import Clusters
 from edgewise.stats.group.robust.extent import Extent
@@ -82,7 +82,7 @@ def stream_group_test(
         y, v, present = read_block(read, block, n_rows)
         n[block] = present.sum(axis=0)
         if describe and v is not None:
-            between[block] = EdgeModels(basis, y, np.where(present, v, np.inf).astype(float)).tau2()
+            between[block] = tau2_in_parts(basis, y, np.where(present, v, np.inf))
         y, present = (y * root[:, None]).T.take(clusters.order, 1), present.T.take(clusters.order, 1)
         patterns = _by_pattern(present)
         for at, model in enumerate(models):
