@@ -21,6 +21,7 @@ from edgewise.io.derivatives.names import (
     own_uri,
     stem_of,
     tails_of,
+    versus,
     with_desc,
 )
 from edgewise.io.derivatives.status import RunStatus
@@ -95,11 +96,6 @@ class Analysis:
         runs = (Path(run) for member in members for scans in member.conditions for run in scans.runs)
         stems = (run.relative_to(self.output_dir).as_posix() for run in runs)
         return tuple(own_uri(named(stem, self.quantity.effect)) for stem in stems)
-
-
-def versus(first: str, second: str) -> str:
-    """One label for a difference."""
-    return f"{first}Vs{second[:1].upper()}{second[1:]}"
 
 
 def outputs_digest(

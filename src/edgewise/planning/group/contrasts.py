@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgewise.errors import BadDataError, UsageError
-from edgewise.io.derivatives.names import within
-from edgewise.planning.group.analyses import Analysis, versus
+from edgewise.io.derivatives.names import versus, within
+from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.run.task_contrasts import UnknownConditionError, file_label, parse_contrast
 from edgewise.settings.formula import MEAN, Term, name_key
 from edgewise.settings.group import Group
