@@ -89,6 +89,19 @@ def test_hostile_names_stay_text(tab, varied, name):
     assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+def test_no_name_in_a_table_is_broken_at_1280_pixels(tab, small_results):
+    tab.set_viewport_size({"width": 1280, "height": 900})
+    tab.goto((small_results / "group.html").as_uri())
+
+    lines = """() => [...document.querySelectorAll("td")].filter((td) => /^\\w+_\\d+$/.test(td.textContent))
+        .map((td) => {
+            const range = document.createRange();
+            range.selectNodeContents(td);
+            return range.getClientRects().length;
+        })"""
+    assert max(tab.evaluate(lines)) == 1
+
+
 def test_a_subjects_link_opens_its_page(tab, varied):
     tab.goto((varied / "group.html").as_uri())
 

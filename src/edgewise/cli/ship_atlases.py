@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 
 from edgewise.errors import EdgewiseError
-from edgewise.io.atlases import catalogue
 from edgewise.io.atlases.lookup import load_atlas
+from edgewise.io.atlases.names import templateflow
 
 SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
 
@@ -20,7 +20,7 @@ def main(names: Sequence[str]) -> int:
             except EdgewiseError as error:
                 print(error, file=sys.stderr)
                 return 1
-            folder = catalogue.SHIPPED / f"tpl-{space}"
+            folder = templateflow.SHIPPED / f"tpl-{space}"
             folder.mkdir(parents=True, exist_ok=True)
             # The image comes last, so that an interrupted copy leaves none without its table.
             for path in reversed(sources):

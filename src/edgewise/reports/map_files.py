@@ -7,6 +7,7 @@ import nibabel as nib
 import numpy as np
 
 from edgewise.io.derivatives.names import DF_MAP
+from edgewise.io.derivatives.readers import load_image
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.outputs import Outputs
 from edgewise.stats.arrays import Bools, Floats
@@ -18,7 +19,7 @@ def is_cifti(path: Path) -> bool:
 
 def read_voxels(path: Path) -> tuple[Floats, Floats]:
     """x by y by z by maps, along the world's axes whatever the file's, and their affine."""
-    loaded: Any = nib.load(path)
+    loaded: Any = load_image(path)
     image = nib.as_closest_canonical(loaded)
     values = np.asarray(image.dataobj, dtype=np.float32).reshape(*image.shape[:3], -1, order="F")
     turn = image.affine[:3, :3]
@@ -50,11 +51,11 @@ def read_outline(run: Outputs) -> Volume | None:
     return as_volume(values[..., 0], values[..., 0] > 0, affine)
 
 
-def read_structures(path: Path) -> dict[str, Floats]:
-    """A CIFTI file's maps x grayordinates, by brain structure."""
-    image: Any = nib.load(path)
-    values = np.asarray(image.dataobj)
-    return {
-        name.removeprefix("CIFTI_STRUCTURE_").replace("_", " ").capitalize(): values[:, where]
-        for name, where, _ in image.header.get_axis(1).iter_structures()
-    }
+def read_greyordinates(path: Path) -> tuple[Floats, Any]:
+    """A CIFTI file's maps x grayordinates, and their BrainModelAxis."""
+    image: Any = load_image(path)
+    return np.asarray(image.dataobj), image.header.get_axis(1)
+
+
+def structure_name(structure: str) -> str:
+    return structure.removeprefix("CIFTI_STRUCTURE_").replace("_", " ").capitalize()

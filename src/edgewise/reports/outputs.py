@@ -61,7 +61,8 @@ class Outputs:
 
     def row(self, tail: str) -> dict[str, float]:
         """The numbers of a table that has one row."""
-        return {str(name): float(column.iloc[0]) for name, column in self.table(tail).items()}
+        table = self.table(tail).drop(columns=["verdict", "verdict_reasons"], errors="ignore")
+        return {str(name): float(column.iloc[0]) for name, column in table.items()}
 
     def matrix(
         self, stat: str, desc: str | None = None, **entities: str | None

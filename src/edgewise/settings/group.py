@@ -122,6 +122,11 @@ class Group:
     min_dof: float | None = option(
         None, "Leave runs with fewer degrees of freedom out of the group.", Number(float), metavar="DOF"
     )
+    exclude_verdict: str | None = option(
+        None,
+        "Leave runs with this verdict, or a worse one, out of the group. The reports give the reasons.",
+        choices=("caution", "unusable"),
+    )
 
     def __post_init__(self) -> None:
         keys = {word.partition("-")[0] for word in self.paired}

@@ -16,7 +16,7 @@ from edgewise.interfaces.run.scale_connectomes import ScaleConnectomes
 from edgewise.interfaces.step import hand_over
 from edgewise.io.atlases.choice import AtlasChoice
 from edgewise.io.derivatives.description import source_uris
-from edgewise.io.derivatives.names import REGION_SERIES, REGIONS_QC, named, of_atlas, run_folder
+from edgewise.io.derivatives.names import REGION_SERIES, REGIONS_QC, SUMMARY_QC, named, of_atlas, run_folder
 from edgewise.io.derivatives.stage import Provenance
 from edgewise.io.images.read_ahead import Reading
 from edgewise.planning.run.job import Job
@@ -100,9 +100,9 @@ def init_joined_wf(job: Job, n_threads: int = 1) -> Workflow:
         add_plan(workflow, f"plan{number}", run, provenance, job.settings, tables=False)
         for number, run in enumerate(runs)
     ]
+    folder = run_folder(job.settings.output_dir, dict(runs[0].entities))
 
     def published(atlas: AtlasChoice, tail: str) -> list[Path]:
-        folder = run_folder(job.settings.output_dir, dict(runs[0].entities))
         return [folder / named(run.source, of_atlas(atlas.label, tail)) for run in runs]
 
     cleaned = [
@@ -118,7 +118,8 @@ def init_joined_wf(job: Job, n_threads: int = 1) -> Workflow:
         )
         for atlas in job.atlases
     ]
-    _add_region_results(workflow, cleaned, plans, job, n_threads)
+    parts = [str(folder / named(run.source, SUMMARY_QC)) for run in runs]
+    _add_region_results(workflow, cleaned, plans, job, n_threads, parts)
     return workflow
 
 
@@ -129,7 +130,12 @@ def _provenance(job: Job) -> Provenance:
 
 
 def _add_region_results(
-    workflow: Workflow, cleaned: list[Node], plans: list[Node], job: Job, n_threads: int
+    workflow: Workflow,
+    cleaned: list[Node],
+    plans: list[Node],
+    job: Job,
+    n_threads: int,
+    parts: list[str] | None = None,
 ) -> None:
     """All that needs no voxels."""
     provenance, settings = _provenance(job), job.settings
@@ -137,7 +143,7 @@ def _add_region_results(
         own = atlas_provenance(provenance, atlas, settings)
         add_connectomes(workflow, series, plans, atlas, own, settings, n_threads)
         add_dynamics(workflow, series, atlas, own, settings, n_threads)
-    _add_quality(workflow, job, plans=plans, series=cleaned[0])
+    _add_quality(workflow, job, plans=plans, series=cleaned[0], parts=parts)
 
 
 def _add_quality(workflow: Workflow, job: Job, **inputs: Any) -> None:

@@ -7,9 +7,9 @@ import pytest
 
 from edgewise.cli import ship_atlases
 from edgewise.errors import MissingInputError, UsageError
-from edgewise.io.atlases import catalogue
 from edgewise.io.atlases.catalogue import entries
 from edgewise.io.atlases.lookup import load_atlas, need_of
+from edgewise.io.atlases.names import templateflow
 from tests.images import noise, save, slabs
 
 SPACE = "MNI152NLin2009cAsym"
@@ -136,9 +136,9 @@ def test_a_missing_dataset_is_named(tmp_path):
 
 
 def test_an_image_keeps_what_its_build_could_fetch(home, tmp_path, monkeypatch):
-    monkeypatch.setattr(catalogue, "SHIPPED", tmp_path / "image")
+    monkeypatch.setattr(templateflow, "SHIPPED", tmp_path / "image")
     assert ship_atlases.main(["Schaefer200"]) == 1
-    assert not catalogue.SHIPPED.exists()
+    assert not templateflow.SHIPPED.exists()
     for space in ship_atlases.SPACES:
         fetch(home, "200Parcels7Networks", space)
     assert ship_atlases.main(["Schaefer200"]) == 0

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgewise.reports.connectome import signed_scale
+from edgewise.reports.figures.anatomy import map_on_anatomy
 from edgewise.reports.figures.axes import Axes, ticks
 from edgewise.reports.figures.bands import band_plots
-from edgewise.reports.figures.brain import glass_connectome, glass_map
+from edgewise.reports.figures.brain import glass_connectome
 from edgewise.reports.figures.canvas import Box, Canvas
 from edgewise.reports.figures.matrices import Ordering, matrices
 from edgewise.reports.map_files import as_volume, read_voxels
@@ -39,9 +40,8 @@ def test_a_matrix_is_ordered_by_network_with_red_for_positive_and_grey_for_missi
     assert [text.text for text in elements(drawing, "text")][:2] == ["B", "A"]
 
 
-@pytest.mark.parametrize("cut", [False, True])
 @pytest.mark.parametrize("layout", ["plain", "reoriented", "oblique"])
-def test_a_voxel_and_a_region_are_drawn_where_they_are_in_the_head(tmp_path, layout, cut):
+def test_a_voxel_and_a_region_are_drawn_where_they_are_in_the_head(tmp_path, layout):
     place, affine = np.array([-14.0, 10, 6]), nib.affines.from_matvec(2 * np.eye(3), [-20, -24, -18])
     if layout == "oblique":
         affine = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.4, 0, 0.2)) @ affine
@@ -51,12 +51,14 @@ def test_a_voxel_and_a_region_are_drawn_where_they_are_in_the_head(tmp_path, lay
     (image.as_reoriented(OTHER_AXES) if layout == "reoriented" else image).to_filename(tmp_path / "a.nii")
 
     values, straight = read_voxels(tmp_path / "a.nii")
-    drawing = glass_map(as_volume(values[..., 0], values[..., 1] > 0, straight), "r", place, cut=cut)
+    volume, anatomy = (as_volume(values[..., at], values[..., 1] > 0, straight) for at in (0, 1))
+    drawing = map_on_anatomy(volume, anatomy, "r", place, ring=True)
+    assert {"x = −14", "y = 10", "z = 6"} <= {text.text for text in elements(drawing, "text")}
 
     # From the side, behind and above: whether it lies in the right half, and in the lower one.
     halves = [(True, False), (False, False), (False, False)]
     for layer, ring, half in zip(
-        elements(drawing, "image")[1::2], elements(drawing, "circle")[::2], halves, strict=True
+        elements(drawing, "image")[1:6:2], elements(drawing, "circle")[::2], halves, strict=True
     ):
         shown = pixels(layer.get("href"))[..., 3].T
         share = (np.argwhere(shown).mean(axis=0) + 0.5) / shown.shape

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import nibabel as nib
 import numpy as np
 import pytest
 from nibabel.cifti2 import BrainModelAxis
@@ -11,8 +12,7 @@ from nibabel.cifti2 import BrainModelAxis
 from edgewise.cli.main import main
 from edgewise.io.derivatives.status import read_statuses
 from edgewise.reports.subject.page import write_subject_report
-from edgewise.reports.subject.verdict import cautions
-from tests.images import save_dlabel, save_dtseries, slabs
+from tests.images import save, save_dlabel, save_dtseries, slabs
 from tests.reports.pages import Page
 from tests.study import NAMES, Study, matrix, one, simulated_run, table
 from tests.xcpd_dataset import write_xcpd_dataset
@@ -31,7 +31,8 @@ def test_the_verdict_gives_the_runs_own_numbers(small_results):
     surviving = np.sum(matrix(folder, "*stat-pfdrby_desc-calibrated_relmat.tsv") <= 0.05) // 2
 
     (verdict,) = page.verdicts
-    assert f"{summary.dof:.0f} independent observations are left, from 160 frames" in verdict
+    assert f"{summary.median_edf:.0f} effective frames carry the median edge's test, from 160" in verdict
+    assert summary.verdict_reasons.partition(". ")[0] in verdict
     assert f"{surviving:,} of 44,850 edges survive FDR (BY) at 0.05" in verdict
     assert f"{summary.dof_lost_band:.1f} outside the filter's band" in verdict
     assert "26 to regressors" in verdict
@@ -42,7 +43,9 @@ def test_a_default_page_has_every_figure_and_is_small(small_results):
     page = Page(small_results / "sub-01.html")
 
     starts = [
+        "The regions of Seitzman300 on the mean",
         "The run",
+        "The distribution of r",
         "Degrees of",
         "Coverage",
         "Connectivity, with",
@@ -53,6 +56,7 @@ def test_a_default_page_has_every_figure_and_is_small(small_results):
     ]
     assert [len(page.figures_of(start)) for start in starts] == [1] * len(page.figures)
     assert BROKEN not in page.text
+    assert "1/window" not in page.text
     assert (small_results / "sub-01.html").stat().st_size < 1e6
 
 
@@ -69,8 +73,9 @@ def test_every_kind_of_run_gets_its_verdict(varied):
 
     first, second, joined, broken, short, task = page.verdicts
     assert "Failed" in page.text[: page.text.index(first)]
-    assert first.startswith("Usable task-rest · run-1")
-    assert second.startswith("Usable task-rest · run-2")
+    assert first.startswith("Use with care task-rest · run-1")
+    assert second.startswith("Use with care task-rest · run-2")
+    assert all("of the voxels spike in one frame" in verdict for verdict in (first, second, joined))
     assert "2 runs joined" in joined
     assert "from 300 frames" in joined
     assert broken.startswith("Failed")
@@ -157,22 +162,6 @@ def test_methods_and_atlases_of_an_earlier_command_stay_on_the_page(varied, copy
     assert BROKEN not in page.text
 
 
-@pytest.mark.parametrize(
-    ("change", "expected"),
-    [
-        ({"mean_fd": 0.6}, "head motion"),
-        ({"censored_frames": 110}, "35% of the"),
-        ({"dof": 29}, "Fewer than 30"),
-    ],
-)
-def test_cautions(change, expected):
-    sound = {"mean_fd": np.nan, "censored_frames": 90, "kept_frames": 200, "dof": 31}
-
-    assert not list(cautions(sound))
-    (caution,) = cautions(sound | change)
-    assert expected in caution.what
-
-
 def test_a_cifti_run_without_despiking_or_the_calibrated_test(tmp_path):
     study, bold = Study.write(tmp_path), simulated_run(0)[0]
     halves = [
@@ -199,15 +188,37 @@ def test_a_cifti_run_without_despiking_or_the_calibrated_test(tmp_path):
 
     despiked, plain = (Page(tmp_path / name / "sub-01.html") for name in "ab")
     assert BROKEN not in despiked.text + plain.text
-    assert "Cortex left" in despiked.figures_of("Degrees of freedom")[0]
+    assert "Cortex left" in despiked.figures_of("Seed a1")[0]
+    assert "no surface to draw on" in despiked.figures_of("Seed a1")[0]
     assert "of 210 grayordinates survive" in despiked.figures_of("Seed a1")[0]
     assert "no glass brain, since no coordinates" in despiked.text
     assert "Spike percentage" in despiked.text
     assert "Spike percentage" not in plain.text
     assert "Despiking was off" in plain.text
-    assert plain.verdicts[0].startswith("Use with care")
     assert "The xdf test does not allow" in plain.verdicts[0]
     assert "(fisher)" in plain.figures_of("Correlation over time")[0]
+
+
+def test_real_artefacts_are_flagged_and_a_clean_run_is_not(real_data, tmp_path):
+    """The atlas is a user's Schaefer file by its name, and fits the one slice that these runs have."""
+    root = real_data / "bold/abide_slices"
+    mask = nib.load(next(root.rglob("sub-0051479*brain_mask.nii.gz")))
+    bands = (mask.get_fdata() > 0) * (1 + np.arange(mask.shape[1])[:, None] // 20)
+    atlas = save(tmp_path / "my_schaefer.nii.gz", bands.astype(np.int16), mask.affine)
+    options = f"-p none -f 0 --atlases mine={atlas} --dynamic none --graph-thresholds none --nprocs 1".split()
+    out = tmp_path / "out"
+
+    assert main([str(root), str(out), "participant", *options]) == 0
+
+    bad, clean = (table(out / name, "*summary_qc.tsv").iloc[0] for name in ("sub-0050048", "sub-0051479"))
+    assert (bad.verdict, clean.verdict) == ("unusable", "usable")
+    assert "65% of the voxels spike" in bad.verdict_reasons
+    assert "DVARS" in bad.verdict_reasons
+    page = Page(out / "sub-0051479.html")
+    assert page.verdicts[0].startswith("Usable")
+    assert "100 %" in page.figures_of("The run")[0]
+    assert "mine (Schaefer et al. 2018)" in page.text
+    assert BROKEN not in page.text
 
 
 def test_xcpd_input(tmp_path):

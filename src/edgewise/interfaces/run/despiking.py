@@ -15,6 +15,7 @@ from edgewise.io.images.read_ahead import Reading
 from edgewise.io.inputs.run import Run
 from edgewise.settings.wavelets import Wavelets
 from edgewise.stats.arrays import Bools, Floats
+from edgewise.stats.quality.signal import RawSignal
 from edgewise.stats.wavelets.despike import Despiked, despike
 from edgewise.stats.wavelets.df import counted_coefficients, scale_df
 
@@ -47,7 +48,7 @@ class Despike(Step):
         reading = self.inputs.reading
         values, grid = read_bold(self.inputs.run, kept, reading.take() if reading else None)
         sample = np.linspace(0, grid.n_voxels - 1, min(_SAMPLE, grid.n_voxels)).astype(int)
-        before = values[:, sample]
+        before, raw = values[:, sample], RawSignal.of(values, kept)
         result = self._despike(values, kept)
         result.signal_fraction[: self.inputs.dummy_scans] = np.nan
         lost = 1 - result.signal_fraction[kept].mean()
@@ -60,7 +61,8 @@ class Despike(Step):
         np.save(file, result.signal)
         after = result.signal[:, sample]
         df, scales = result.df.astype(np.float32), list(range(1, len(result.df) + 1))
-        voxels = Voxels(file, grid, df, result.spike_percentage, result.signal_fraction, before, after)
+        by_frame = result.spike_percentage, result.signal_fraction
+        voxels = Voxels(file, grid, df, *by_frame, before, after, raw=raw, space=self.inputs.run.template)
         if result.lost is not None:
             np.save(stage.folder / "lost.npy", result.lost)
             voxels = replace(voxels, noise_file=stage.folder / "lost.npy")

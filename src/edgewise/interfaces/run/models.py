@@ -10,6 +10,7 @@ from edgewise.io.images.grids import Grid
 from edgewise.planning.run.plan import Plan
 from edgewise.stats.arrays import Floats
 from edgewise.stats.denoising.denoiser import Denoiser
+from edgewise.stats.quality.signal import RawSignal
 
 __all__ = ["Plan", "RegionMeans", "RegionSeries", "Voxels"]
 
@@ -24,6 +25,8 @@ class Voxels:
     df : scales x voxels.
     spike_percentage, signal_fraction : one value an input frame; NaN on dummy scans.
     sample_before, sample_after : input frames x a few hundred evenly spread voxels, around despiking.
+    raw : the voxels' means, and the frames' global signal and DVARS, before despiking.
+    space : the run's, with any cohort.
     noise_file : an .npy of the coefficients that each voxel lost at each frame, for df-equalised windows.
     """
 
@@ -35,6 +38,8 @@ class Voxels:
     sample_before: Floats
     sample_after: Floats
     noise_file: Path | None = None
+    raw: RawSignal | None = None
+    space: str = "native"
 
     def load(self) -> Floats:
         """Map the voxels, read-only."""

@@ -1,4 +1,4 @@
-"""The node that writes a run's QC tables."""
+"""The node that writes a run's QC tables and maps, and its verdict."""
 
 from typing import Any
 
@@ -6,61 +6,84 @@ import numpy as np
 import pandas as pd
 from nipype.interfaces.base import File, isdefined, traits
 
+from edgewise.errors import MissingInputError
 from edgewise.interfaces.run.models import RegionSeries, Voxels
 from edgewise.interfaces.step import Step, StepInputs, load
-from edgewise.io.derivatives.names import CARPET, FRAMES_QC, SUMMARY_QC
+from edgewise.io.derivatives.names import CARPET, CORRELATIONS_QC, FRAMES_QC, MEAN_MAP, REGION_MAP, SUMMARY_QC
+from edgewise.io.derivatives.readers import read_output_table
 from edgewise.io.derivatives.stage import Stage
+from edgewise.io.images.grids import VolumeGrid
+from edgewise.io.images.template import is_mni152, mni152
 from edgewise.planning.run.outlook import Outlook
 from edgewise.planning.run.plan import Plan
-from edgewise.stats.arrays import Floats, standardise
+from edgewise.stats.arrays import Floats, standardise, varies
 from edgewise.stats.denoising.denoiser import Denoiser
 from edgewise.stats.edges.autocorrelation_index import autocorrelation_index
 from edgewise.stats.edges.correlation import CorrelationTest, correlation_test
+from edgewise.stats.quality.alignment import template_fit
+from edgewise.stats.quality.verdict import HIGH_DVARS, judge_run
+
+# What only voxels show, and how joined runs take it from their parts.
+_OF_VOXELS = {
+    "mean_spike_percentage": "mean",
+    "max_spike_percentage": "max",
+    "high_dvars_percentage": "max",
+    "template_overlap": "min",
+    "template_gain": "max",
+}
+_R_BINS = np.linspace(-1, 1, 41)
 
 
 class QualityInputs(StepInputs):
     plans = traits.List(File(exists=True), mandatory=True, desc="a Plan, or one for each joined run")
     series = File(exists=True, mandatory=True, desc="the first atlas's RegionSeries")
     voxels = File(exists=True, desc="Voxels, where an image was read")
+    parts = traits.List(traits.Str, usedefault=True, desc="the published summaries of joined runs")
     test = File(exists=True, desc="the calibrated test of `series`, where another node has made it")
     outlook = traits.Instance(Outlook, mandatory=True)
 
 
 class Quality(Step):
-    """Stages one row for the run, one for each frame, and the voxels of the report's carpet."""
+    """Stages one row for the run, one for each frame, and what the report's figures of quality need."""
 
     input_spec = QualityInputs
 
     def compute(self, stage: Stage) -> None:
         plans: list[Plan] = [load(plan) for plan in self.inputs.plans]
-        series = load(self.inputs.series)
-        denoiser: Denoiser = series.denoiser
+        series: RegionSeries = load(self.inputs.series)
         voxels: Voxels | None = load(self.inputs.voxels) if isdefined(self.inputs.voxels) else None
+        raw = voxels.raw if voxels else None
         frames = pd.DataFrame(
             {
                 "framewise_displacement": np.concatenate([_steady_fd(plan) for plan in plans]),
-                "kept": denoiser.timeline.kept.astype(int),
+                "kept": series.denoiser.timeline.kept.astype(int),
                 "spike_percentage": voxels.spike_percentage if voxels else np.nan,
                 "signal_fraction": voxels.signal_fraction if voxels else np.nan,
+                "relative_dvars": raw.relative_dvars if raw else np.nan,
+                "global_signal": raw.global_signal if raw else np.nan,
             }
         )
-        stage.table(FRAMES_QC, frames, "Motion in mm, censoring and despiking at each input frame.")
-        index = autocorrelation_index(series.cleaned, denoiser=denoiser)
-        summary = _summary(plans, denoiser, frames) | {"mean_autocorrelation_index": np.nanmean(index)}
-        power, advice = self._power(series)
         description = (
-            "The run's motion and despiking, where its degrees of freedom went, and what it can detect. "
-            f"What depends on regions is of those of {series.atlas}, and of the calibrated test."
+            "Motion in mm, censoring, despiking, DVARS over its median and the voxels' mean, by frame."
         )
-        stage.table(SUMMARY_QC, pd.DataFrame([summary | power]), description, Advice=advice)
+        stage.table(FRAMES_QC, frames, description)
+        of_regions, advice = self._of_regions(series)
+        summary = (
+            _summary(plans, series.denoiser, frames) | of_regions | self._of_voxels(voxels, frames, stage)
+        )
+        judged = judge_run(summary)
+        summary |= {"verdict": judged.verdict, "verdict_reasons": judged.findings or None}
+        description = (
+            "The run's motion and artefacts, where its degrees of freedom went, what it can detect, and the "
+            f"verdict. What depends on regions is of those of {series.atlas}, and of the calibrated test."
+        )
+        stage.table(SUMMARY_QC, pd.DataFrame([summary]), description, Advice=advice)
+        _stage_correlations(series, stage)
         if voxels:
-            samples = (voxels.sample_before[denoiser.timeline.times], denoiser.apply(voxels.sample_after))
-            scores = [denoiser.timeline.expand(standardise(x) * np.sqrt(len(x))) for x in samples]
-            description = "2 x input frames x sampled voxels: z-scores as read, and after all cleaning."
-            np.save(stage.file(CARPET, description), np.array(scores, dtype=np.float16))
+            _stage_voxels(voxels, series, stage)
 
-    def _power(self, series: RegionSeries) -> tuple[dict[str, float], list[str]]:
-        """The summary's columns on what the run can find, and what would let it find more."""
+    def _of_regions(self, series: RegionSeries) -> tuple[dict[str, float], list[str]]:
+        """The summary's columns on the first atlas, and what would let the run find more edges there."""
         if isdefined(self.inputs.test):
             test: CorrelationTest = load(self.inputs.test)
         else:
@@ -68,13 +91,70 @@ class Quality(Step):
         outlook: Outlook = self.inputs.outlook
         tested = np.isfinite(test.edf)
         edf, n_regions = np.median(test.edf[tested]) if tested.any() else np.nan, tested.any(axis=0).sum()
+        index = autocorrelation_index(series.cleaned, denoiser=series.denoiser)
         columns = {
+            "mean_autocorrelation_index": np.nanmean(index),
+            "missing_regions_percentage": 100 * (1 - n_regions / len(tested)),
             "volatility": test.volatility,
             "median_edf": edf,
             "detectable_r": outlook.detectable(edf, n_regions),
             "detectable_r_uncorrected": outlook.detectable(edf, 2),
         }
         return columns, outlook.advice(edf, n_regions, series.denoiser.budget, series.tr)
+
+    def _of_voxels(self, voxels: Voxels | None, frames: pd.DataFrame, stage: Stage) -> dict[str, float]:
+        columns = dict.fromkeys(_OF_VOXELS, np.nan)
+        if self.inputs.parts:
+            parts = pd.concat(map(read_output_table, self.inputs.parts)).reindex(columns=list(_OF_VOXELS))
+            return {name: parts[name].astype(float).agg(how) for name, how in _OF_VOXELS.items()}
+        if voxels is None:
+            return columns
+        columns["mean_spike_percentage"] = frames["spike_percentage"].mean()
+        columns["max_spike_percentage"] = frames["spike_percentage"][frames["kept"] == 1].max()
+        columns["high_dvars_percentage"] = 100 * (frames["relative_dvars"].dropna() > HIGH_DVARS).mean()
+        if isinstance(grid := voxels.grid, VolumeGrid) and is_mni152(voxels.space):
+            mask = np.zeros(grid.shape, dtype=bool, order="F")
+            mask.ravel(order="F")[grid.indices] = True
+            try:
+                brain, affine = mni152()
+            except MissingInputError as error:
+                stage.note(f"The mask was not compared with the template's. {error}")
+                return columns
+            fit = template_fit(mask, grid.affine, brain > 0, affine)
+            columns |= {"template_overlap": fit.overlap, "template_gain": fit.gain}
+        return columns
+
+
+def _stage_correlations(series: RegionSeries, stage: Stage) -> None:
+    usable, table = varies(series.cleaned), {"r_from": _R_BINS[:-1].round(2), "r_to": _R_BINS[1:].round(2)}
+    before = None if series.raw is None else series.raw[series.denoiser.timeline.times]
+    for name, values in (("edges_before", before), ("edges_after", series.cleaned)):
+        table[name] = np.full(len(_R_BINS) - 1, np.nan)
+        if values is not None:
+            scores = standardise(values[:, usable])
+            r = (scores.T @ scores)[~np.tri(usable.sum(), dtype=bool)]
+            table[name] = np.histogram(r.clip(-1, 1), len(_R_BINS) - 1, (-1, 1))[0]
+    description = f"Edges of {series.atlas} by their r in the kept frames, before and after denoising."
+    stage.table(CORRELATIONS_QC, pd.DataFrame(table), description, Atlas=series.atlas)
+
+
+def _stage_voxels(voxels: Voxels, series: RegionSeries, stage: Stage) -> None:
+    assert voxels.raw and series.shares is not None
+    denoiser, grid = series.denoiser, voxels.grid
+    samples = (voxels.sample_before[denoiser.timeline.times], denoiser.apply(voxels.sample_after))
+    scores = [denoiser.timeline.expand(standardise(x) * np.sqrt(len(x))) for x in samples]
+    description = "2 x input frames x sampled voxels: z-scores as read, and after all cleaning."
+    np.save(stage.file(CARPET, description), np.array(scores, dtype=np.float16))
+    description = "Each usable voxel's mean over the kept frames."
+    stage.image(MEAN_MAP + grid.extension, grid.to_image(voxels.raw.mean, ["mean"]), description)
+    shares, regions = series.shares.tocoo(), np.zeros(grid.n_voxels)
+    # Shares sum to one in each region, so they are compared as parts of their region's largest.
+    strength = shares.data / series.shares.max(axis=1).toarray().ravel()[shares.row]
+    order = np.argsort(strength, kind="stable")
+    regions[shares.col[order]] = shares.row[order] + 1
+    description = "The region that each usable voxel belongs to most, counted from 1 in the matrices' order."
+    image = grid.to_image(regions, ["region"], dtype=np.int16)
+    stage.image(REGION_MAP + grid.extension, image, description, Atlas=series.atlas)
 
 
 def _steady_fd(plan: Plan) -> Floats:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,8 +19,6 @@ from edgewise.io.inputs.dataset_folder import dataset_folder
 from edgewise.io.inputs.image_choice import mesh_of
 from edgewise.io.listing import some
 
-# Only a container image has this folder, which `cli.ship_atlases` fills.
-SHIPPED = Path(sys.prefix) / "share" / "templateflow"
 _ATLAS_FILE = re.compile(r"(^|_)atlas-.*_(dseg|probseg)((\.dlabel|\.dscalar)?\.nii(\.gz)?|\.label\.gii)$")
 _SKIPPED_FOLDERS = ("sub-", ".", "code", "derivatives", "sourcedata")
 # Datasets tell these versions apart by desc-, or by seg- and scale-, in either order.
@@ -76,7 +73,7 @@ def entries(datasets: Sequence[str]) -> Iterator[list[Entry]]:
         yield [Entry(path) for path in _atlas_files(dataset_folder(dataset))]
     home = templateflow.home()
     cached = sorted({*_atlas_files(home), *_templateflow_index(home)})
-    yield [*(Entry(path, True) for path in cached), *map(Entry, _atlas_files(SHIPPED))]
+    yield [*(Entry(path, True) for path in cached), *map(Entry, _atlas_files(templateflow.SHIPPED))]
 
 
 def named(name: str, datasets: Sequence[str]) -> list[Entry]:

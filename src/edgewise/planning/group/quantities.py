@@ -7,6 +7,8 @@ from pathlib import Path
 from edgewise.io.derivatives.names import (
     ANY,
     FISHER_Z,
+    NETWORKS_PARTIAL,
+    PARTIAL,
     boldmap,
     labels_in,
     named,
@@ -112,8 +114,19 @@ def local_maps(tails: Sequence[str]) -> Iterator[Quantity]:
         yield from as_map(quantity, tails)
 
 
+def partial_connectomes(tails: Sequence[str]) -> Iterator[Quantity]:
+    for desc, nodes in ((PARTIAL, "regions"), (NETWORKS_PARTIAL, "networks")):
+        what = f"Fisher's z of the partial correlation between {nodes}"
+        for atlas in labels_in(tails, of_atlas(ANY, relmat("fisherz", desc))):
+            effect, variance, z = (
+                of_atlas(atlas, relmat(stat, desc)) for stat in ("fisherz", "variance", "z")
+            )
+            yield Quantity((("atlas", atlas),), effect, variance, z, desc=desc, what=what)
+
+
 FINDERS: tuple[Callable[[Sequence[str]], Iterator[Quantity]], ...] = (
     connectomes,
+    partial_connectomes,
     seed_maps,
     task_maps,
     local_maps,

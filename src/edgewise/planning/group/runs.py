@@ -17,6 +17,7 @@ from edgewise.io.inputs.query import Query, bare_labels
 from edgewise.io.listing import some
 from edgewise.settings.group import Group
 from edgewise.settings.selection import Selection
+from edgewise.stats.quality.verdict import VERDICTS, Judgement, judge_run
 
 _INDICES = ("run", "echo")
 
@@ -52,6 +53,11 @@ class GroupRun:
     def measure(self, name: str) -> float:
         return self.qc.get(name, math.nan)
 
+    @property
+    def judgement(self) -> Judgement:
+        """By today's rules, so that the runs of all versions are judged alike."""
+        return judge_run(self.qc)
+
 
 def select_runs(
     statuses: Sequence[RunStatus], output_dir: Path, selection: Selection, group: Group
@@ -84,6 +90,8 @@ def runs_table(runs: Sequence[GroupRun], absent: Sequence[str]) -> pd.DataFrame:
             "status": run.state,
             "reason": " ".join(run.reason.split()) or None,
             **run.qc,
+            "verdict": run.judgement.verdict if run.qc else None,
+            "verdict_reasons": run.judgement.findings or None,
         }
         for run in runs
     ]
@@ -116,7 +124,7 @@ def _read(status: RunStatus, output_dir: Path) -> GroupRun:
     qc = {}
     if status.status in ("done", "skipped") and status.has(SUMMARY_QC):
         table = read_output_table(status.path(output_dir, SUMMARY_QC)).select_dtypes("number")
-        qc = {name: float(value) for name, value in table.mean().items()}
+        qc = {name: float(value) for name, value in table.mean().items() if name != "verdict_reasons"}
     return GroupRun(status, "included" if status.status == "done" else status.status, status.reason, qc)
 
 
@@ -126,7 +134,7 @@ def _join(source: str, runs: dict[str, GroupRun], group: Group) -> dict[str, Gro
     if group.paired and group.paired_key not in joined.status.entities:
         return {source: replace(joined, state="excluded", reason="It joins the runs that --paired compares.")}
     for name in joined.status.combined:
-        if name not in runs or _too_much_motion(runs[name], group):
+        if name not in runs or _too_much_motion(runs[name], group) or _spoilt(runs[name], group):
             reason = f"It holds {name}, which is left out. Its other runs count singly."
             return {source: replace(joined, state="excluded", reason=reason)}
     reason = f"Part of {source}."
@@ -137,8 +145,20 @@ def _too_much_motion(run: GroupRun, group: Group) -> bool:
     return group.max_mean_fd is not None and not run.measure("mean_fd") <= group.max_mean_fd
 
 
+def _ruled_out(judgement: Judgement, group: Group) -> bool:
+    worst = group.exclude_verdict
+    return worst is not None and VERDICTS.index(judgement.verdict) >= VERDICTS.index(worst)
+
+
+def _spoilt(part: GroupRun, group: Group) -> bool:
+    """Being short does not count against a run that is joined to others."""
+    return _ruled_out(judge_run(part.qc, faults_only=True), group)
+
+
 def _judged(run: GroupRun, group: Group) -> GroupRun:
     reasons = []
+    if _ruled_out(judgement := run.judgement, group):
+        reasons.append(f"Its verdict is {judgement.verdict}. {judgement.findings}")
     if _too_much_motion(run, group):
         reasons.append(
             f"Mean FD is {_amount(run, 'mean_fd', ' mm')}; --max-mean-fd is {group.max_mean_fd:g}."

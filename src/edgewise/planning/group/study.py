@@ -16,6 +16,7 @@ from edgewise.planning.group.covariates import Tables, find_tables, rows_are_ses
 from edgewise.planning.group.runs import GroupRun, select_runs
 from edgewise.planning.group.withdrawn import withdrawn
 from edgewise.settings import Settings
+from edgewise.stats.quality.verdict import UNUSABLE
 
 _MUCH_MOTION = 0.5
 _GROUP_OPTIONS_TOO = (
@@ -92,6 +93,11 @@ def _cautions(runs: list[GroupRun], settings: Settings) -> list[str]:
         notes.append(
             f"Mean framewise displacement is above {_MUCH_MOTION} mm in {some(restless, 4)}. Such runs are "
             "included unless you set --max-mean-fd."
+        )
+    if unusable := [run.status.source for run in included if run.judgement.verdict == UNUSABLE]:
+        notes.append(
+            f"The verdict on {len(unusable)} run(s) is unusable: {some(unusable, 4)}. Such runs are included "
+            "unless you set --exclude-verdict unusable."
         )
     if len(versions := sorted({run.status.version for run in included})) > 1:
         made = (

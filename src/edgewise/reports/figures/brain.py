@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from edgewise.reports.figures.axes import Axes, colour_bar
 from edgewise.reports.figures.canvas import WIDTH, Box, Canvas
-from edgewise.reports.figures.colours import DIVERGING, GREY, INK, NEGATIVE, POSITIVE, VIRIDIS, Scale, reach
+from edgewise.reports.figures.colours import GREY, INK, NEGATIVE, POSITIVE, VIRIDIS, Scale
 from edgewise.stats.arrays import Floats, Ints
 
 # The axes that run across and up in each view, and what lies at its left and right.
@@ -47,28 +47,6 @@ def glass_connectome(outline: Volume | None, nodes: Floats, edges: Ints, weights
     return canvas.svg("Edges drawn through the brain")
 
 
-def glass_map(volume: Volume, unit: str, centre: Floats | None = None, *, cut: bool = False) -> Markup:
-    """The value of largest size along each line of sight, or with `cut` three slices. Zeros are clear.
-
-    The slices pass through `centre`, in mm, or else through the largest value.
-    """
-    voxel = _voxel_at(volume, centre)
-    canvas, size = Canvas(_HEIGHT + 30), reach(volume.values, 100)
-    scale = Scale(DIVERGING, -size, size)
-    for axes, across, up in _views(canvas, volume, volume.low, volume.high):
-        depth = 3 - across - up
-        seen = np.take(volume.values, [voxel[depth]], axis=depth) if cut else volume.values
-        highest, lowest = (ufunc.reduce(seen, axis=depth) for ufunc in (np.fmax, np.fmin))
-        largest = np.where(highest >= -lowest, highest, lowest)
-        canvas.image(axes.box, scale.png(np.where(largest == 0, np.nan, largest).T[::-1]))
-        if centre is not None:
-            x, y = float(axes.x(centre[across])), float(axes.y(centre[up]))
-            for colour, width in (("#fff", 4), (INK, 2)):
-                canvas.add("circle", cx=x, cy=y, r=7, fill="none", stroke=colour, stroke_width=width)
-    colour_bar(canvas, Box(WIDTH - _KEY + 14, 70, 12, 160), scale, unit)
-    return canvas.svg(f"A map of {unit}, seen through the brain")
-
-
 def slices(volume: Volume, unit: str) -> Markup:
     """Axial slices, from the bottom of the brain to its top."""
     extent, depth = volume.high - volume.low, volume.values.shape[2]
@@ -86,13 +64,6 @@ def slices(volume: Volume, unit: str) -> Markup:
     canvas.text(extent[0] * pixels, 10, "R", "end", style="small")
     colour_bar(canvas, Box(WIDTH - _KEY + 14, 28, 12, canvas.height - 60), scale, unit)
     return canvas.svg(f"Slices of {unit}")
-
-
-def _voxel_at(volume: Volume, place: Floats | None) -> Ints:
-    shape = np.array(volume.values.shape)
-    if place is None:
-        return np.array(np.unravel_index(np.nanargmax(np.abs(volume.values)), volume.values.shape))
-    return np.clip(shape * (place - volume.low) / (volume.high - volume.low), 0, shape - 1).astype(int)
 
 
 def _views(

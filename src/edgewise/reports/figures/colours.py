@@ -11,8 +11,9 @@ from edgewise.stats.arrays import Floats
 
 # From Okabe and Ito's palette.
 BLUE, SKY, ORANGE, VERMILION, PURPLE = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#cc79a7"
+GREEN = "#009e73"
 INK, GREY, PALE = "#1f2933", "#8793a0", "#dde2e7"
-# Stops of ColorBrewer's RdBu and Blues, and of viridis.
+# Stops of ColorBrewer's RdBu and Blues, and of viridis and inferno.
 DIVERGING = (
     "#053061",
     "#2166ac",
@@ -26,6 +27,7 @@ DIVERGING = (
 )
 BLUES = ("#ffffff", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
 VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
+HOT = ("#f6d746", "#f98e09", "#bc3754", "#57106e")
 GREYS = ("#000000", "#ffffff")
 NEGATIVE, POSITIVE = DIVERGING[1], DIVERGING[-2]
 # Few levels compress well, and an odd number gives zero a colour of its own.

@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from edgewise.reports.figures.axes import Axes, Limits
 from edgewise.reports.figures.canvas import WIDTH, Box, Canvas
-from edgewise.reports.figures.colours import BLUE, BLUES, INK, ORANGE, PALE, VERMILION, Scale, reach
+from edgewise.reports.figures.colours import BLUE, BLUES, GREY, INK, ORANGE, PALE, VERMILION, Scale, reach
 from edgewise.stats.arrays import Floats
 
 _PANEL = 230
@@ -40,6 +40,24 @@ def naive_against(naive: Floats, z: Floats, method: str) -> Markup:
     for row, entry in enumerate([(ORANGE, "naive"), (BLUE, method), (INK, "chance alone")]):
         canvas.legend(_RIGHT.right - 105, _RIGHT.top + 22 + 18 * row, [entry])
     return canvas.svg(f"Naive against {method} Z")
+
+
+def correlation_spreads(panels: Sequence[tuple[str, dict[str, Floats]]]) -> Markup:
+    """One or two panels, each with a title and its curves: counts of edges in even bins from -1 to 1."""
+    canvas = Canvas(_PANEL + 70)
+    for box, (title, curves) in zip((_LEFT, _RIGHT), panels, strict=False):
+        heights = {name: counts / counts.sum() * len(counts) / 2 for name, counts in curves.items()}
+        axes = Axes(canvas, box, (-1, 1), (0, 1.25 * max(height.max() for height in heights.values())))
+        axes.title(title)
+        axes.y_axis("density")
+        axes.guide((0, 0), axes.y_limits, GREY)
+        for row, ((name, height), colour) in enumerate(zip(heights.items(), (BLUE, ORANGE), strict=False)):
+            middles = (np.arange(len(height)) + 0.5) * 2 / len(height) - 1
+            axes.band(middles, 0, height, colour, 0.18)
+            axes.line(middles, height, colour, 1.8)
+            canvas.legend(box.left + 8, box.top + 10 + 18 * row, [(colour, name)])
+        axes.x_axis("r")
+    return canvas.svg(", and ".join(title for title, _ in panels))
 
 
 def qcfc_plot(r: Floats, n_subjects: int, distance: Floats | None) -> Markup:

@@ -1,52 +1,59 @@
-"""A run frame by frame: motion, spikes and the carpets, on one axis of time."""
+"""A run frame by frame: traces and the carpets, on one axis of time."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
-from edgewise.reports.figures.axes import Axes, stretches
+from edgewise.reports.figures.axes import Axes, Limits, stretches
 from edgewise.reports.figures.canvas import WIDTH, Box, Canvas
-from edgewise.reports.figures.colours import BLUE, GREYS, INK, ORANGE, VERMILION, Scale, reach
+from edgewise.reports.figures.colours import GREYS, ORANGE, VERMILION, Scale
 from edgewise.stats.arrays import Bools, Floats
 
 _LEFT, _GAP = 56, 32
-_TRACE, _CARPET = 76, 130
+_TRACE, _CARPET = 60, 130
 _LEFT_OUT = "#f7dfab"
 _CARPET_PIXELS = 120_000
 
 
+class Trace(NamedTuple):
+    """One value a frame. A `limit` above 0 is a dashed line; the axis reaches it, and `top`."""
+
+    title: str
+    unit: str
+    values: Floats
+    colour: str
+    limit: float = 0
+    top: float = 0
+    from_zero: bool = True
+
+    @property
+    def limits(self) -> Limits:
+        low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
+        if self.from_zero:
+            return 0, self.top or 1.1 * max(high, self.limit) or 1
+        margin = 0.1 * (high - low) or 1
+        return low - margin, high + margin
+
+
 def timeline(
-    kept: Bools,
-    tr: float,
-    *,
-    fd: Floats,
-    fd_limit: float,
-    spikes: Floats,
-    carpets: Floats | None,
-    joins: Sequence[int] = (),
+    kept: Bools, tr: float, traces: Sequence[Trace], *, carpets: Floats | None, joins: Sequence[int] = ()
 ) -> Markup:
     """`carpets` is 2 x frames x voxels. A trace that is all NaN is left out."""
-    traces = [
-        trace
-        for trace in (
-            ("Head motion: framewise displacement", "mm", fd, INK, fd_limit),
-            ("Spike percentage: voxels that were despiked", "%", spikes, BLUE, 0),
-        )
-        if np.isfinite(trace[2]).any()
-    ]
+    traces = [trace for trace in traces if np.isfinite(trace.values).any()]
     heights = [_TRACE] * len(traces) + [_CARPET] * (0 if carpets is None else 2) or [_TRACE // 3]
     canvas, end = Canvas(sum(heights) + _GAP * len(heights) + 40), len(kept) * tr
     tops = _GAP - 6 + np.cumsum([0, *heights[:-1]]) + _GAP * np.arange(len(heights))
     boxes = [Box(_LEFT, top, WIDTH - _LEFT - 14, height) for top, height in zip(tops, heights, strict=True)]
-    for box, (title, unit, values, colour, limit) in zip(boxes, traces, strict=False):
-        axes = Axes(canvas, box, (0, end), (0, 1.1 * max(reach(values, 100), limit)))
+    for box, trace in zip(boxes, traces, strict=False):
+        axes = Axes(canvas, box, (0, end), trace.limits)
         _shade(axes, kept, tr, joins)
-        axes.title(title)
-        axes.y_axis(unit)
-        if limit:
-            axes.guide((0, end), (limit, limit), VERMILION)
-        axes.line((np.arange(len(kept)) + 0.5) * tr, values, colour, 1.1)
+        axes.title(trace.title)
+        axes.y_axis(trace.unit)
+        if trace.limit:
+            axes.guide((0, end), (trace.limit, trace.limit), VERMILION)
+        axes.line((np.arange(len(kept)) + 0.5) * tr, trace.values, trace.colour, 1.1)
     if carpets is not None:
         step = -(-carpets[0].size // _CARPET_PIXELS)
         for box, title, values in zip(boxes[-2:], ("Voxels before", "Voxels after"), carpets, strict=True):

@@ -9,16 +9,14 @@ import numpy as np
 from edgewise.io.derivatives.group_names import PEAKS
 from edgewise.io.derivatives.names import statmap
 from edgewise.planning.group.index import Result
-from edgewise.reports.blocks import Block, Figure, Row, Section, Table, Text, guarded
-from edgewise.reports.figures.bars import labelled_bars
-from edgewise.reports.figures.brain import glass_map
+from edgewise.reports.backdrop import Backdrop
+from edgewise.reports.blocks import Block, Row, Section, Table, Text, guarded
+from edgewise.reports.brain_maps import surface_blocks, volume_figure
 from edgewise.reports.group.effects import correction_counts
 from edgewise.reports.group.results import ResultFiles, survivor_counts
-from edgewise.reports.map_files import as_volume, is_cifti, read_structures, read_voxels
+from edgewise.reports.map_files import as_volume, is_cifti, read_greyordinates, read_voxels
 from edgewise.reports.wording import cell, correction_name, p_cell
 
-# With a larger share of voxels, every line of sight meets one and a glass brain shows nothing.
-_CROWDED = 0.1
 _OPEN_ROWS = 15
 _LOOK_FOR = {
     "cluster": "A cluster holds an effect somewhere; its outline and single voxels are no findings.",
@@ -26,41 +24,43 @@ _LOOK_FOR = {
 }
 
 
-def map_sections(files: ResultFiles, result: Result, opening: Sequence[Block]) -> list[Section]:
-    blocks = [*opening, *_pictures(files, result), *correction_counts(files, result, result["Unit"])]
+def map_sections(
+    files: ResultFiles, result: Result, opening: Sequence[Block], backdrop: Backdrop
+) -> list[Section]:
+    blocks = [
+        *opening,
+        *_pictures(files, result, backdrop),
+        *correction_counts(files, result, result["Unit"]),
+    ]
     return [Section("Maps", blocks), Section("Peaks", _peaks(files, result))]
 
 
 @guarded("the maps")
-def _pictures(files: ResultFiles, result: Result) -> Iterator[Block]:
+def _pictures(files: ResultFiles, result: Result, backdrop: Backdrop) -> Iterator[Block]:
     """The leading correction and the clusters; failing those, any correction that keeps something."""
-    ((tested, counts),) = survivor_counts(files).values()
+    ((_, counts),) = survivor_counts(files).values()
     found = [name for name, count in counts.items() if count and name != "uncorrected"]
     shown = [name for name in found if name in (found[0], "cluster")]
     alpha, unit = result["Settings"]["alpha"], result["Unit"]
     for name in shown:
         title = f"Z of the {counts[name]:,} {unit}s that survive {correction_name(name)} at {alpha:g}"
         look_for = _LOOK_FOR.get(name, "Expect compact patches in grey matter.")
-        yield _picture(files, f"p{name}", alpha, title, look_for, counts[name] > _CROWDED * tested)
+        yield from _picture(files, f"p{name}", alpha, title, look_for, backdrop)
     if not shown and result["Unit"] == "voxel":
-        yield _picture(files, "p", 1, "Z, without a threshold", _LOOK_FOR["uncorrected"], crowded=True)
+        yield from _picture(files, "p", 1, "Z, without a threshold", _LOOK_FOR["uncorrected"], backdrop)
 
 
-def _picture(files: ResultFiles, p: str, alpha: float, title: str, look_for: str, crowded: bool) -> Figure:
-    if is_cifti(path := _map(files, p)):
-        shares = {key: 100 * np.mean(values <= alpha) for key, values in read_structures(path).items()}
-        drawing = labelled_bars(list(shares), list(shares.values()), "grayordinates that survive (%)")
-        detail = "A CIFTI file holds no surface to draw on: open the map in Connectome Workbench."
-        return Figure(title, drawing, "Long bars show which structures hold the result.", detail)
-    (z, affine), values = read_voxels(_map(files, "z")), read_voxels(path)[0][..., 0]
-    inside = read_voxels(_map(files, "n"))[0][..., 0] > 0
-    volume = as_volume(np.where(values <= np.float32(alpha), z[..., 0], 0), inside, affine)
-    detail = (
-        "The views are slices through the largest value."
-        if crowded
-        else "Each view shows the largest value along the line of sight."
-    )
-    return Figure(title, glass_map(volume, "Z", cut=crowded), look_for, detail)
+def _picture(
+    files: ResultFiles, p: str, alpha: float, title: str, look_for: str, backdrop: Backdrop
+) -> Iterator[Block]:
+    read = read_greyordinates if (surface := is_cifti(path := _map(files, p))) else read_voxels
+    z, geometry = read(_map(files, "z"))
+    shown = np.where(read(path)[0].astype(np.float32) <= np.float32(alpha), z, 0)
+    if surface:
+        yield from surface_blocks(shown[0], geometry, backdrop, title, "Z", look_for, "")
+    else:
+        inside = read_voxels(_map(files, "n"))[0][..., 0] > 0
+        yield volume_figure(as_volume(shown[..., 0], inside, geometry), backdrop, title, "Z", look_for, "")
 
 
 def _map(files: ResultFiles, stat: str) -> Path:

@@ -6,6 +6,7 @@ from pathlib import Path
 from edgewise.io.derivatives.names import DF_MAP, GROUP_PAGE
 from edgewise.io.derivatives.status import RunStatus, read_statuses
 from edgewise.planning.group.index import Result
+from edgewise.reports.backdrop import Backdrop
 from edgewise.reports.blocks import Block, Chapter, Section, Text, Verdict, problem
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.group import effects as group_effects
@@ -86,7 +87,7 @@ def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> li
     if result["Unit"] == "region":
         return [Section("Regions", [*blocks, *group_effects.regions(files, result)])]
     if result["Unit"] != "edge":
-        return map_sections(files, result, blocks)
+        return map_sections(files, result, blocks, Backdrop(runs[0], output_dir))
     outline: Volume | None = None
     try:
         if run := next((run for run in runs if run.has(f"{DF_MAP}.nii.gz")), None):

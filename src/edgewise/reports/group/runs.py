@@ -13,8 +13,8 @@ from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, Tone,
 from edgewise.reports.figures.distributions import histograms
 from edgewise.reports.group.subjects import model_columns
 from edgewise.reports.outputs import Outputs
-from edgewise.reports.subject.verdict import cautions
 from edgewise.reports.wording import cell, counted, listed
+from edgewise.stats.quality.verdict import UNUSABLE, judge_run
 
 _MOST_ROWS = 1000
 _TEXT = ("participant_id", "session", "source", "status", "reason")
@@ -80,7 +80,7 @@ def runs_table(path: Path, output_dir: Path, contrasts: Sequence[Outputs]) -> It
         (label, used[name].to_numpy(float)) for name, label in _PLOTTED.items() if used[name].notna().any()
     ]
     if panels:
-        look_for = "Runs far from the rest deserve a look; --max-mean-fd and --min-dof leave them out."
+        look_for = "Look at runs far from the rest; --exclude-verdict and --max-mean-fd leave them out."
         yield Figure("The included runs", histograms(panels, "runs"), look_for)
 
 
@@ -92,7 +92,7 @@ def _value(value: Any) -> Cell:
 
 def _remark(run: dict[Any, Any]) -> str:
     if run["status"] in ("included", "joined"):
-        return " ".join(caution.what for caution in cautions(run))
+        return judge_run(run).findings
     return run["reason"] or "No reason is recorded."
 
 
@@ -100,5 +100,7 @@ def _key(run: dict[Any, Any], name: str, remark: str, output_dir: Path) -> list[
     page = subject_page(run["participant_id"])
     link = quote(page) if (output_dir / page).is_file() else ""
     status = "included, with care" if run["status"] == "included" and remark else run["status"]
-    tone: Tone = "bad" if status in _BAD else "care" if remark else "plain"
+    if unusable := run["status"] == "included" and judge_run(run).verdict == UNUSABLE:
+        status = "included, unusable"
+    tone: Tone = "bad" if unusable or status in _BAD else "care" if remark else "plain"
     return [Cell(run["participant_id"], link=link), Cell(name), Cell(status, tone=tone)]

@@ -86,7 +86,8 @@ def _as_xcpd(settings: dict[str, Any]) -> Iterator[str]:
 def _atlas(label: str, description: dict, cite: Citations) -> str:
     # Only a built-in atlas has a reference in its description: a user's file may share its label.
     key = _BUILT_IN.get(label) if description.get("ReferencesAndLinks") else None
-    key = "schaefer2018" if label.startswith("Schaefer2018") else key
+    names = [label, *description.get("Files", ())]
+    key = "schaefer2018" if any("schaefer" in name.casefold() for name in names) else key
     return f"{label} {cite(key)}" if key else label
 
 

@@ -33,6 +33,10 @@ def model(contrasts: Sequence[Result], cite: Citations) -> Iterator[str]:
         limits.append(f"a mean framewise displacement above {settings['max_mean_fd']:g} mm")
     if settings["min_dof"] is not None:
         limits.append(f"fewer than {settings['min_dof']:g} degrees of freedom")
+    if worst := settings.get("exclude_verdict"):
+        limits.append(
+            f"the quality verdict {worst}{' or unusable' * (worst != 'unusable')} by edgewise's rules"
+        )
     if limits:
         yield f"Runs with {' or '.join(limits)} were excluded from the group."
     samples = dict.fromkeys(f"{one['Subjects']:,} subjects ({one['Stem']})" for one in contrasts)

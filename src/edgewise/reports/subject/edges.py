@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from edgewise.io.atlases.model import UNASSIGNED
 from edgewise.io.derivatives.names import (
     ANY_NUMBER,
+    CORRELATIONS_QC,
     COVERAGE,
     PARTIAL,
     SUMMARY_QC,
@@ -19,10 +21,10 @@ from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.blocks import Block, Figure, Row, Table, Text, guarded
 from edgewise.reports.connectome import glass_brain, matrix_pair, survivors
 from edgewise.reports.figures.brain import Volume
-from edgewise.reports.figures.distributions import naive_against
+from edgewise.reports.figures.distributions import correlation_spreads, naive_against
 from edgewise.reports.figures.matrices import coverage_plot
 from edgewise.reports.outputs import Nodes, Outputs, connectomes_in, upper
-from edgewise.reports.wording import cell, correction_name, listed, measure_name
+from edgewise.reports.wording import cell, correction_name, listed, measure_name, number
 from edgewise.stats.arrays import Bools, Floats
 
 _CRITICAL_Z = 1.959964
@@ -36,6 +38,7 @@ def connectome(status: RunStatus, output_dir: Path, atlas: str, outline: Volume 
     np.fill_diagonal(r, np.nan)
     nodes = Nodes.read(output_dir, atlas, names)
     yield from _coverage(files, nodes, np.isfinite(r).sum(axis=0) == 0, settings["min_coverage"])
+    yield from _spreads(run, atlas, r, nodes)
     for method in methods:
         thresholded = files.matrix("thresholded", method)[0]
         level = f"{correction_name(settings['corrections'][0])} at {settings['alpha']:g}"
@@ -71,6 +74,34 @@ def _coverage(files: Outputs, nodes: Nodes, missing: Bools, limit: float) -> Ite
     yield Figure("Coverage of each region", drawing, look_for, detail)
 
 
+@guarded("the distribution of r")
+def _spreads(run: Outputs, atlas: str, r: Floats, nodes: Nodes) -> Iterator[Block]:
+    def counted(values: Floats) -> Floats:
+        return np.histogram(values, 40, (-1, 1))[0]
+
+    values, look_for, detail = upper(r), [], ""
+    if not (known := np.isfinite(values)).any():
+        return
+    curves = {"after denoising": counted(values[known])}
+    if run.has(CORRELATIONS_QC) and run.sidecar(CORRELATIONS_QC)["Atlas"] == atlas:
+        before = run.table(CORRELATIONS_QC)["edges_before"].to_numpy(float)
+        if np.isfinite(before).all():
+            curves["before"] = before
+            look_for.append("Denoising should move the peak towards zero, since artefacts add to all edges.")
+    panels = [("All edges", curves)]
+    networks = np.array(nodes.networks or [UNASSIGNED] * len(r))
+    assigned = known & upper(np.outer(networks != UNASSIGNED, networks != UNASSIGNED))
+    same = upper(np.equal.outer(networks, networks))
+    within, between = values[assigned & same], values[assigned & ~same]
+    if within.size and between.size:
+        panels.append(("By network", {"within a network": counted(within), "between": counted(between)}))
+        look_for.append("Regions of one network should correlate more; if not, suspect the registration.")
+        means = (number(part.mean(), ".2f") for part in (within, between))
+        detail = "The mean r is {} within networks and {} between them.".format(*means)
+    fallback = "A peak far above zero points to a signal that all regions share."
+    yield Figure("The distribution of r", correlation_spreads(panels), " ".join(look_for) or fallback, detail)
+
+
 @guarded("naive against corrected Z")
 def _against_naive(run: Outputs, files: Outputs, r: Floats, method: str) -> Iterator[Block]:
     n_kept = run.row(SUMMARY_QC)["kept_frames"]
@@ -100,7 +131,7 @@ def _tests(files: Outputs, methods: list[str], corrections: list[str]) -> Iterat
         ["Test", "Effective frames (median edge)", *map(correction_name, corrections)],
         rows,
         "An edge's effective frames are the independent frames that would give the same test. They follow "
-        "its regions' own spectra, so they differ from the verdict's count.",
+        "its regions' own spectra.",
     )
 
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from edgewise.io.derivatives.names import boldmap
+from edgewise.reports.backdrop import Backdrop
 from edgewise.reports.blocks import Block, Figure, guarded
-from edgewise.reports.figures.bars import labelled_bars
+from edgewise.reports.brain_maps import NO_MESH, network_bars, on_cortex
 from edgewise.reports.figures.brain import slices
-from edgewise.reports.map_files import as_volume, is_cifti, read_structures, read_voxels
-from edgewise.reports.outputs import Outputs
+from edgewise.reports.figures.colours import VIRIDIS, Scale
+from edgewise.reports.map_files import as_volume, is_cifti, read_greyordinates, read_voxels
 
 # Each map's unit, its title, and what to look for.
 _MAPS = {
@@ -32,15 +33,17 @@ _MAPS = {
 
 
 @guarded("the local measures")
-def local_maps(run: Outputs) -> Iterator[Block]:
+def local_maps(backdrop: Backdrop) -> Iterator[Block]:
     for stat, (unit, title, look_for) in _MAPS.items():
-        if (path := run.either(boldmap(stat))) is None:
+        if (path := backdrop.run.either(boldmap(stat))) is None:
             continue
         if is_cifti(path):
-            parts = read_structures(path).items()
-            means = {name: float(np.nanmean(part)) for name, part in parts if np.isfinite(part).any()}
-            drawing = labelled_bars(list(means), list(means.values()), f"mean {unit}")
-            detail = "A CIFTI file holds no surface to draw on: open the map in Connectome Workbench."
+            maps, axis = read_greyordinates(path)
+            scale = Scale(VIRIDIS, *np.nanpercentile(maps[0], [1, 99]))
+            drawing, detail = on_cortex(maps[0], axis, backdrop, scale, unit) or (
+                network_bars(maps[0], axis, backdrop, f"mean {unit}"),
+                NO_MESH,
+            )
             yield Figure(title, drawing, "Left and right should be alike.", detail)
         else:
             maps, affine = read_voxels(path)

@@ -21,7 +21,7 @@ _SHOWN = {
     NETWORKS: (
         ("pearsoncorrelation", NETWORKS),
         "Connectivity between networks",
-        "Networks have steadier series and far fewer pairs than regions, so a short run shows more here.",
+        "Networks have steadier series and far fewer pairs than regions, so they often show more.",
     ),
     PARTIAL: ((PARTIAL_R, None), "Partial correlation between regions", _LOOK_FOR_PARTIAL),
     NETWORKS_PARTIAL: ((PARTIAL_R, NETWORKS), "Partial correlation between networks", _LOOK_FOR_PARTIAL),

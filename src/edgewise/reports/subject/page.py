@@ -5,6 +5,7 @@ from pathlib import Path
 from edgewise.errors import EdgewiseError
 from edgewise.io.derivatives.names import status_files, subject_page
 from edgewise.io.derivatives.status import RunStatus
+from edgewise.reports.backdrop import Backdrop
 from edgewise.reports.blocks import Block, Chapter, Section, Text, problem
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.map_files import read_outline
@@ -17,7 +18,7 @@ from edgewise.reports.subject.edges import connectome
 from edgewise.reports.subject.local_measures import local_maps
 from edgewise.reports.subject.maps import seed_maps, task_maps
 from edgewise.reports.subject.measures import further_connectomes
-from edgewise.reports.subject.quality import df_maps, over_time
+from edgewise.reports.subject.quality import alignment, df_maps, over_time
 from edgewise.reports.subject.verdict import judge, overview, title_of
 
 _OPENING = (
@@ -51,7 +52,8 @@ def write_subject_report(output_dir: Path, subject: str) -> Path:
 
 def _chapter(status: RunStatus, output_dir: Path) -> Chapter:
     run = Outputs.of_run(status, output_dir)
-    quality = [*over_time(status, run), *df_maps(status, run)]
+    backdrop = Backdrop(status, output_dir)
+    quality = [*alignment(backdrop), *over_time(status, run), *df_maps(backdrop)]
     outline: Volume | None = None
     try:
         # A joined connectome has no voxels of its own.
@@ -68,8 +70,8 @@ def _chapter(status: RunStatus, output_dir: Path) -> Chapter:
         sections.append(Section(f"Conditions: {atlas}", conditions(status, output_dir, atlas)))
         sections.append(Section(f"Dynamics: {atlas}", dynamics(status, run.of_atlas(atlas))))
     sections += [
-        Section("Seed maps", seed_maps(status, run)),
-        Section("Task regression", task_maps(status, run)),
-        Section("Local measures", local_maps(run)),
+        Section("Seed maps", seed_maps(backdrop)),
+        Section("Task regression", task_maps(backdrop)),
+        Section("Local measures", local_maps(backdrop)),
     ]
     return Chapter(status.source, title_of(status), sections)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from edgewise.io.derivatives.names import SUMMARY_QC, of_atlas, relmat
 from edgewise.io.derivatives.status import RunStatus
@@ -11,14 +13,14 @@ from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, Tone,
 from edgewise.reports.figures.bars import budget_bar
 from edgewise.reports.outputs import Outputs, connectomes_in
 from edgewise.reports.wording import cell, correction_name, listed, number, run_title
+from edgewise.stats.quality.verdict import CAUTION, UNUSABLE, USABLE, judge_run
 
-# Rules of thumb. They change a label on the page, and no result.
-HIGH_MEAN_FD = 0.5
-HIGH_CENSORED_SHARE = 1 / 3
-LOW_DOF = 30
-HIGH_VOLATILITY = 1.2
-
-_HEADINGS = ("Observations left", "Edges that survive", "Mean motion", "Frames censored")
+_HEADINGS = ("Effective frames", "Edges that survive", "Mean motion", "Frames censored")
+_LABELS: dict[str, tuple[str, Tone]] = {
+    USABLE: ("Usable", "good"),
+    CAUTION: ("Use with care", "care"),
+    UNUSABLE: ("Unusable", "bad"),
+}
 _NOT_DONE: dict[str, tuple[str, Tone, str]] = {
     "skipped": ("Skipped", "care", "This run cannot be used: it has too little data to test."),
     "failed": ("Failed", "bad", "This run has no results."),
@@ -29,28 +31,6 @@ _NOT_DONE: dict[str, tuple[str, Tone, str]] = {
         "the same command again.",
     ),
 }
-
-
-class Caution(NamedTuple):
-    what: str
-    why: str
-
-
-def cautions(summary: Mapping[str, float]) -> Iterator[Caution]:
-    """Why to look twice at a finished run."""
-    if summary["mean_fd"] > HIGH_MEAN_FD:
-        yield Caution(
-            f"Mean head motion is above {HIGH_MEAN_FD} mm a frame.",
-            "Motion makes correlations that no test can tell from neural ones.",
-        )
-    share = summary["censored_frames"] / (summary["censored_frames"] + summary["kept_frames"])
-    if share > HIGH_CENSORED_SHARE:
-        yield Caution(f"{share:.0%} of the frames were censored.", "Those in between may hold motion too.")
-    if summary["dof"] < LOW_DOF:
-        yield Caution(
-            f"Fewer than {LOW_DOF} independent observations are left.",
-            "Only very strong edges can be found. Fewer regressors or a wider band would leave more.",
-        )
 
 
 def title_of(status: RunStatus) -> str:
@@ -91,18 +71,11 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
     }
     (atlas, method), first = next(iter(found.items()))
     level = f"{correction_name(first['Correction'])} at {settings['alpha']:g}"
-    reasons = [" ".join(caution) for caution in cautions(summary)]
-    if not first["EdgesSignificant"]:
-        reasons.append(f"No edge of {atlas} survives {level}.")
-    if all(name != "calibrated" for _, name in found):
-        reasons.append(
-            f"The {method} test does not allow for confound regression, so its p-values can be too "
-            "small. Add --methods calibrated, the default, which does."
-        )
+    judged, edf = judge_run(summary), _median_edf(summary, run, atlas, method)
     figures = [
         (
-            number(summary["dof"]),
-            f"independent observations are left, from {number(summary['frames'])} frames",
+            number(edf),
+            f"effective frames carry the median edge's test, from {number(summary['frames'])} frames",
         ),
         (
             number(first["EdgesSignificant"]),
@@ -117,15 +90,21 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
             f"frames censored; {summary['kept_frames'] * summary['tr'] / 60:.1f} minutes are kept",
         ),
     ]
+    uncalibrated = Text(
+        f"The {method} test does not allow for confound regression, so its p-values can be too small. Add "
+        "--methods calibrated, the default, which does.",
+        "care",
+    )
     blocks: list[Block] = [
+        *([uncalibrated] if all(name != "calibrated" for _, name in found) else []),
         *_outlook(summary, run.sidecar(SUMMARY_QC).get("Advice", ()), level, first),
         Figure(
             "Where the observations went",
             budget_bar(summary),
-            "The dark blue part is what the tests rest on: the longer it is, the weaker the edges they can "
-            "find.",
-            "Filtered frames repeat their neighbours, so a censored frame can cost less than one "
-            "observation.",
+            "The dark blue part is the budget that denoising leaves: the longer it is, the weaker the "
+            "edges that can be found.",
+            "An edge's effective frames also follow its regions' own spectra: slow signals have fewer. "
+            "Filtered frames repeat their neighbours, so a censored one can cost less than an observation.",
         ),
     ]
     if len(found) > 1:
@@ -138,26 +117,27 @@ def _judge_finished(status: RunStatus, run: Outputs) -> Verdict:
             )
         )
     notes = [*status.notes, *([f"It joins {listed(status.combined)}."] if status.combined else [])]
-    label = "Use with care" if reasons else "Usable"
-    tone: Tone = "care" if reasons else "good"
-    return Verdict(status.source, title_of(status), label, tone, blocks, figures, reasons, notes)
+    reasons = [" ".join(reason) for reason in judged.reasons]
+    return Verdict(status.source, title_of(status), *_LABELS[judged.verdict], blocks, figures, reasons, notes)
+
+
+def _median_edf(summary: Mapping[str, float], run: Outputs, atlas: str, method: str) -> float:
+    """The summary's is that of the calibrated test, and earlier versions have none."""
+    if method == "calibrated" and "median_edf" in summary:
+        return summary["median_edf"]
+    edf = run.of_atlas(atlas).matrix("edf", method)[0]
+    return float(np.nanmedian(edf)) if np.isfinite(edf).any() else math.nan
 
 
 def _outlook(
     summary: Mapping[str, float], advice: Sequence[str], level: str, found: Mapping[str, Any]
 ) -> Iterator[Block]:
-    if math.isnan(summary.get("detectable_r", math.nan)):  # Earlier versions did not record it.
-        return
-    swings = (
-        f" The regions grow noisy together (κ = {summary['volatility']:.2f}), which the calibrated test "
-        "allows for at a cost in power."
-    )
-    yield Text(
-        f"Detectable r: this run finds a true correlation of {summary['detectable_r']:.2f} four times in "
-        f"five after {level}, even as the only true edge; without correction, "
-        f"{summary['detectable_r_uncorrected']:.2f}. An edge that does not survive may still be real."
-        + swings
-        * (summary["volatility"] > HIGH_VOLATILITY)
-    )
-    if advice and found["EdgesSignificant"] < FEW_SURVIVE * found["EdgesTested"]:
-        yield Text(" ".join(["Few edges survive.", *advice]), "care")
+    if found["EdgesSignificant"] < FEW_SURVIVE * found["EdgesTested"]:
+        few = "Few edges survive." if found["EdgesSignificant"] else "No edge survives."
+        yield Text(" ".join([few, *advice]), "care")
+    if not math.isnan(summary.get("detectable_r", math.nan)):  # Earlier versions did not record it.
+        yield Text(
+            f"Detectable r: the calibrated test finds a true correlation of {summary['detectable_r']:.2f} "
+            f"four times in five after {level}, even as the only true edge; without correction, "
+            f"{summary['detectable_r_uncorrected']:.2f}. An edge that does not survive may still be real."
+        )

@@ -188,20 +188,19 @@ class DynamicBands(Step):
 
     def _advise(self, seconds: float, stage: Stage) -> None:
         high_pass, method = self.inputs.high_pass, self.inputs.settings.dynamic_method
+        if method == "sieve":  # Its bands allow for slow signal.
+            return
         if isinstance(high_pass, float) and high_pass * seconds < 0.99:
             longer = f"--window {np.ceil(1 / high_pass):.0f}s or " if high_pass else ""
-            allowed = " The sieve bands allow for this." if method == "sieve" else ""
             stage.note(
                 f"The high-pass cut-off ({high_pass:g} Hz) is below 1/window ({1 / seconds:.3g} Hz), so slow "
-                f"signal makes the dynamic correlations swing.{allowed} For steadier curves use "
+                f"signal makes the dynamic correlations swing. For steadier curves use "
                 f"{longer}--lower-bpf {np.ceil(1000 / seconds) / 1000:g}."
             )
-        if method != "sieve":
-            stage.note(
-                f"--dynamic-method {method} assumes nearly white series, and its band is too narrow on "
-                "filtered BOLD. It has no simultaneous band and no test of constant connectivity; sieve has "
-                "both."
-            )
+        stage.note(
+            f"--dynamic-method {method} assumes nearly white series, and its band is too narrow on filtered "
+            "BOLD. It has no simultaneous band and no test of constant connectivity; sieve has both."
+        )
 
 
 def _obstacle(followed: Followed, window: int, tr: float) -> str | None:

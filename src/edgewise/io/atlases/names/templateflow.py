@@ -12,6 +12,8 @@ from pathlib import Path
 from edgewise.io.atlases.file_names import entities
 from edgewise.io.atlases.region_tables import LabelRows
 
+# Only a container image has this folder, which `cli.ship_atlases` fills from the cache.
+SHIPPED = Path(sys.prefix) / "share" / "templateflow"
 _WITHDRAWN = re.compile(r"Networks_[LR]H_(DefaultA?_PCC_|Default_PFCm_)|17Networks_[LR]H_Limbic_")
 _SCHAEFER = re.compile(r"(\d+)Parcels(7|17)Networks")
 _HARVARD_OXFORD = "tpl-MNI152NLin6Asym/tpl-MNI152NLin6Asym_atlas-{}_dseg.tsv"
@@ -67,7 +69,8 @@ def _schaefer(image: Path, listed: LabelRows) -> LabelRows:
     """TemplateFlow's tables for fsaverage have the current names. A user's own table is left as it is."""
     names: list[str | None] = []
     version = _SCHAEFER.fullmatch(entities(image).get("desc", ""))
-    if version and image.is_relative_to(home().absolute()) and _order_was_kept(*map(int, version.groups())):
+    is_templateflows = any(map(image.is_relative_to, (home().absolute(), SHIPPED)))
+    if version and is_templateflows and _order_was_kept(*map(int, version.groups())):
         table = (
             f"tpl-fsaverage/tpl-fsaverage_atlas-Schaefer2018_seg-{version[2]}n_scale-{version[1]}_dseg.tsv"
         )
