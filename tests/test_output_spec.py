@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
+from edgewise.cli.convert import main as convert
 from edgewise.io.derivatives.description import FORMAT_VERSION
 
 FOLDER = Path(__file__).parents[1] / "bids_app_spec"
@@ -48,11 +50,13 @@ def validator(schema):
 
 
 @pytest.fixture(scope="module")
-def written(every_output):
+def written(every_output, tmp_path_factory):
     """Each file's path, by its name within its output folder."""
+    mixed = shutil.copytree(every_output[0], tmp_path_factory.mktemp("spec") / "mixed")
+    assert convert([str(mixed), "--to", "hdf5", "--participant-label", "01", "--nprocs", "1"]) == 0
     return {
         path.relative_to(folder).as_posix(): path
-        for folder in every_output
+        for folder in (*every_output, mixed)
         for path in folder.rglob("*")
         if path.is_file()
     }

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from edgewise import read_dynamic
+from edgewise import load_connectomes, read_dynamic
 from edgewise.cli.convert import main as convert
 from edgewise.cli.main import main
 from edgewise.io.derivatives import run_files
-from tests.study import contents, one, status
+from tests.study import Study, contents, one, status
 
 
 def to(form, folder, *options):
@@ -50,18 +50,26 @@ def test_every_kind_of_output_is_packed_reported_and_given_back(every_output, at
         pd.testing.assert_frame_equal(read_dynamic(path), table)
 
 
-def test_the_group_level_gives_the_same_bytes_from_a_mixture(copy):
-    def group():
-        model = ["--participants-file", str(copy / "participants.tsv"), "--contrast", "group"]
-        shutil.rmtree(copy / "group")
-        assert main([str(copy.parent), str(copy), "group", *model, "--n-perm", "100", "--nprocs", "1"]) == 0
-        return contents(copy / "group"), (copy / "group.html").read_text()
+def test_the_group_level_and_the_library_give_the_same_from_a_mixture(every_output, tmp_path):
+    plain, out = every_output[0], shutil.copytree(every_output[0], tmp_path / "out")
+    assert to("hdf5", out, "--participant-label", "01", "sub-04") == 0
+    assert [path.name[:6] for path in sorted(out.rglob("*.h5"))] == ["sub-01", "sub-04"]
+    assert json.loads((out / "dataset_description.json").read_text())["EdgewiseFormatVersion"] == 2
 
-    before = group()
-    assert to("hdf5", copy, "--participant-label", "01", "sub-04") == 0
-    assert [path.name[:6] for path in sorted(copy.rglob("*.h5"))] == ["sub-01", "sub-04"]
-    assert json.loads((copy / "dataset_description.json").read_text())["EdgewiseFormatVersion"] == 2
-    assert group() == before
+    mixed, whole = (load_connectomes(folder, stat="p", task="rest") for folder in (out, plain))
+    np.testing.assert_array_equal(mixed.values, whole.values)
+    pd.testing.assert_frame_equal(mixed.runs, whole.runs)
+
+    def results():
+        shutil.rmtree(out / "group")
+        study = Study(plain.with_name("fmriprep"), plain.with_name("atlas-Slabs_dseg.nii.gz"))
+        assert study.run(out, "--task-id", "rest", "--contrast", "group", "--n-perm", 100, level="group") == 0
+        return contents(out / "group"), (out / "group.html").read_text()
+
+    from_mixture = results()
+    assert any(name.endswith(".nii.gz") for name in from_mixture[0])
+    assert to("tsv", out) == 0
+    assert results() == from_mixture
 
 
 @pytest.mark.parametrize("form", ["hdf5", "tsv"])
