@@ -101,7 +101,7 @@ def _check_weights(image: NiftiFile) -> tuple[str, ...]:
     """
     if re.search(r"(?i)(?<!max)prob|pseg", image.path.name):
         return ()
-    everywhere, total, graded = np.True_, np.float32(0), False
+    everywhere, total, graded = np.ones(1, dtype=bool), np.zeros(1), False
     for weights in each_map(image):
         held = weights[weights != 0]
         if (held < 0).any() or (abs(held - np.rint(held)) > 1e-3).any():
@@ -110,7 +110,7 @@ def _check_weights(image: NiftiFile) -> tuple[str, ...]:
         everywhere, total = everywhere & (weights != 0), total + weights
     if not graded:
         return ()
-    percentages = np.mean(abs(np.asarray(total)[total != 0] - 100) <= 2) > 0.9
+    percentages = np.mean(abs(total[total != 0] - 100) <= 2) > 0.9
     if "_dseg" in image.path.name or (2 * everywhere.sum() > np.count_nonzero(total) and not percentages):
         raise BadDataError(
             f"{image.path} is a stack of label images, each a whole parcellation, and no set of maps. Save "

@@ -60,7 +60,7 @@ class _Labels:
         if re.fullmatch(r"-\d+|\d+[.,]\d{1,2}", typed):
             return []
         keys = [key for form in (typed, self._prefix.sub("", typed)) for key in _keys(form)]
-        fits = {label for key in keys for label in self._loose.get(key, ())}
+        fits = {label for key in keys for label in self._loose.get(key, set())}
         return sorted(fits or self._endings.get(_keys(typed)[0], ()))
 
 

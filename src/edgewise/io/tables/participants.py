@@ -131,7 +131,7 @@ class Participants:
 
     def _rows(self, name: str) -> dict[str | None, list[tuple[Hashable, str | None, str]]]:
         """Each subject's line, session and value, where it has a value."""
-        rows = defaultdict(list)
+        rows: dict[str | None, list[tuple[Hashable, str | None, str]]] = defaultdict(list)
         cells, sessions = self._answers(self._column(name)), self.sessions or [None] * len(self.labels)
         for label, session, (line, cell) in zip(self.labels, sessions, cells.items(), strict=True):
             if label is not None and not pd.isna(cell):

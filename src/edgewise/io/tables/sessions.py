@@ -34,7 +34,7 @@ def _stamp(path: Path) -> bytes | None:
 # Every result of the group checks that its covariates still stand, and there may be thousands of files.
 @lru_cache(1)
 def _joined(root: Path, files: tuple[tuple[Path, bytes | None], ...]) -> pd.DataFrame:
-    parts = []
+    parts: list[pd.DataFrame] = []
     for path, _ in files:
         table = read_table(path, expect=(*SESSION_COLUMNS, *ID_COLUMNS))
         table = table.rename(columns={require_column(table, *SESSION_COLUMNS): _SESSION})

@@ -48,8 +48,8 @@ _SUBCORTEX_NAMES = {16: "Brain-Stem"} | {
 
 def colour_table(image: Path) -> Path | None:
     """FreeSurfer's lookup table, beside one of its segmentations or in its installation."""
-    folders = (image.parent, *filter(None, [os.environ.get("FREESURFER_HOME")]))
-    tables = (Path(folder, _LOOKUP) for folder in folders if _SEGMENTATION.search(stem(image)))
+    folders = (image.parent, Path(os.environ.get("FREESURFER_HOME") or image.parent))
+    tables = (folder / _LOOKUP for folder in folders if _SEGMENTATION.search(stem(image)))
     return next((table for table in tables if table.is_file()), None)
 
 
