@@ -19,7 +19,8 @@ def write_every_output(folder):
     """Returns the output folders."""
     study = Study.write(folder, [f"sub-0{i}_task-rest" for i in range(1, 7)])
     groups = {"participant_id": [f"sub-0{i}" for i in range(1, 7)], "group": list("ababab")}
-    pd.DataFrame(groups).to_csv(study.root / "participants.tsv", sep="\t", index=False)
+    participants = pd.DataFrame(groups).assign(site=list("xxyyzz"))
+    participants.to_csv(study.root / "participants.tsv", sep="\t", index=False)
     _add_special_runs(study.root)
     (folder / "raw").mkdir()
     events = {"onset": np.arange(20, 260, 40), "duration": 15, "trial_type": ["face", "house"] * 3}
@@ -28,6 +29,8 @@ def write_every_output(folder):
     group, volume, surface = folders = [folder / name for name in ("group", "volume", "surface")]
 
     assert study.run(group, "--task-id", "rest", "--seeds", "a1") == 0
+    omnibus = ["--contrast", "site", "--joint-correction", "--n-perm", 20, "--graph-thresholds", "none"]
+    assert study.run(group, "--task-id", "rest", *omnibus, level="group") == 0
     assert (
         study.run(
             group, "--task-id", "rest", "--contrast", "group", "--n-perm", 100, "--shrink", level="group"
