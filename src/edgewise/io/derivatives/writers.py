@@ -3,19 +3,20 @@
 import csv
 import io
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from edgewise.io.atomic import write_text
+from edgewise.io.atomic import atomic_path, write_text
 from edgewise.io.spreadsheet_text import as_text
 from edgewise.stats.arrays import Floats
 
 MISSING = "n/a"
 NUMBER = "%.9g"
+_WORTH_COMPILING = 30_000
 
 
 def plain(value: Any) -> Any:
@@ -41,19 +42,26 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def table_text(table: pd.DataFrame) -> str:
     if table.size and all(dtype.kind == "f" for dtype in table.dtypes):
-        return "\n".join([_cells(list(table.columns)), *_number_rows(table.to_numpy()), ""])
+        rows = map(bytes.decode, _number_rows(table.to_numpy()))
+        return "\n".join([_cells(list(table.columns)), *rows, ""])
     options = {"sep": "\t", "na_rep": MISSING, "float_format": NUMBER, "lineterminator": "\n"}
     return with_texts(table, as_text).to_csv(index=False, **options)
 
 
 def write_matrix(path: Path, values: Floats, names: Sequence[str]) -> None:
-    write_text(path, matrix_text(values, names))
+    with atomic_path(path) as partial, partial.open("wb") as file:
+        file.writelines(_matrix_lines(values, names))
 
 
 def matrix_text(values: Floats, names: Sequence[str]) -> str:
     """A square matrix as XCP-D writes it: a first column `Node`, and the names as header."""
-    rows = (f"{_cells([name])}\t{row}" for name, row in zip(names, _number_rows(values), strict=True))
-    return "\n".join([_cells(["Node", *names]), *rows, ""])
+    return b"".join(_matrix_lines(values, names)).decode()
+
+
+def _matrix_lines(values: Floats, names: Sequence[str]) -> Iterator[bytes]:
+    yield f"{_cells(['Node', *names])}\n".encode()
+    for name, row in zip(names, _number_rows(values), strict=True):
+        yield b"%s\t%s\n" % (_cells([name]).encode(), row)
 
 
 def with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
@@ -75,7 +83,13 @@ def _cells(texts: Sequence[str]) -> str:
     return line.getvalue()
 
 
-def _number_rows(values: Floats) -> list[str]:
+def _number_rows(values: Floats) -> Iterator[bytes]:
+    printed: Iterable[bytes | None] = [None] * len(values)
+    if values.size >= _WORTH_COMPILING:
+        from edgewise.io.derivatives.number_text import quick_rows
+
+        printed = quick_rows(values)
     # One format call a row is several times faster than pandas' one a cell.
     row_format = "\t".join([NUMBER] * values.shape[1])
-    return [(row_format % tuple(row.tolist())).replace("nan", MISSING) for row in values]
+    for row, text in zip(values, printed, strict=True):
+        yield text or (row_format % tuple(row.tolist())).replace("nan", MISSING).encode()

@@ -1,0 +1,94 @@
+"""Rows of numbers as `%.9g` prints them, ten times as fast."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from edgewise.stats.arrays import Bools, Floats, Ints
+from edgewise.stats.kernels import kernel
+
+_DIGITS = 9
+_PAST_LAST = 10**_DIGITS
+_WIDEST = 17  # -1.23456789e-100 and a tab
+_BLOCK_VALUES = 2**17
+_REACH = 300
+_POWERS = np.array([float(f"1e{power}") for power in range(-_REACH, _REACH + 1)])
+# Scaling to nine digits is off by less than 3e-7, so only a number this close to a half can round wrongly.
+_DOUBT = 1e-6
+_BITS = 59
+_PER_1E8 = (1 << _BITS) // 10**8 + 1
+_TAB, _PLUS, _MINUS, _POINT, _ZERO, _E, _N, _SLASH, _A = b"\t+-.0en/a"
+
+
+def quick_rows(values: Floats) -> Iterator[bytes | None]:
+    """Each row's numbers between tabs, with n/a for NaN. None for the rare row that must be printed slowly."""
+    step = max(_BLOCK_VALUES // values.shape[1], 1)
+    text = np.empty((step, values.shape[1] * _WIDEST), dtype=np.uint8)
+    lengths, sure = np.empty(step, dtype=np.int64), np.empty(step, dtype=bool)
+    for start in range(0, len(values), step):
+        block = np.array(values[start : start + step], dtype=np.float64, order="C")
+        _print_rows(block, _POWERS, text, lengths, sure)
+        for row in range(len(block)):
+            yield text[row, : lengths[row]].tobytes() if sure[row] else None
+
+
+@kernel
+def _print_rows(values: Floats, powers: Floats, text: Ints, lengths: Ints, sure: Bools) -> None:
+    bits, digits = values.view(np.int64), np.empty(_DIGITS, dtype=np.uint8)
+    for row in range(len(values)):
+        line, at, certain = text[row], 0, True
+        for column in range(values.shape[1]):
+            size = abs(values[row, column])
+            if np.isnan(size):
+                line[at], line[at + 1], line[at + 2], line[at + 3] = _N, _SLASH, _A, _TAB
+                at += 4
+                continue
+            line[at] = _MINUS
+            at += bits[row, column] < 0
+            if size == 0:
+                line[at], line[at + 1] = _ZERO, _TAB
+                at += 2
+                continue
+            if not 1e-290 < size < 1e290:
+                certain = False
+                break
+            # 1233/4096 is log10(2), closely enough to be at most one too low or, far out, one too high.
+            power = ((bits[row, column] >> 52 & 2047) - 1023) * 1233 >> 12
+            power += size >= powers[_REACH + power + 1]
+            power -= size < powers[_REACH + power]
+            scaled = size * powers[_REACH + _DIGITS - 1 - power]
+            whole = int(scaled + 0.5)
+            certain &= abs(abs(scaled - whole) - 0.5) > _DOUBT
+            if whole == _PAST_LAST:
+                whole, power = whole // 10, power + 1
+            # As a binary fraction of 1e8, rounded up, whose digits come out one by one on multiplying by ten.
+            fraction = whole * _PER_1E8
+            for place in range(_DIGITS):
+                digits[place] = _ZERO + (fraction >> _BITS)
+                fraction = (fraction & (1 << _BITS) - 1) * 10
+            used = _DIGITS
+            while digits[used - 1] == _ZERO:
+                used -= 1
+
+            positional = -4 <= power < _DIGITS
+            before_point = power + 1 if positional else 1
+            if before_point <= 0:
+                line[at], line[at + 1] = _ZERO, _POINT
+                at += 2
+                for _ in range(-before_point):
+                    line[at] = _ZERO
+                    at += 1
+            for place in range(max(used, before_point)):
+                if place == before_point and place:
+                    line[at] = _POINT
+                    at += 1
+                line[at] = digits[place]
+                at += 1
+            if not positional:
+                line[at], line[at + 1], line[at + 2] = _E, _MINUS if power < 0 else _PLUS, _ZERO + abs(power) // 100
+                at += 2 + (abs(power) >= 100)
+                line[at], line[at + 1] = _ZERO + abs(power) // 10 % 10, _ZERO + abs(power) % 10
+                at += 2
+            line[at] = _TAB
+            at += 1
+        lengths[row], sure[row] = at - 1, certain
