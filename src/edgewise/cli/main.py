@@ -1,5 +1,7 @@
 """`edgewise`: the BIDS App."""
 
+import atexit
+import gc
 import logging
 import sys
 from collections.abc import Sequence
@@ -14,6 +16,8 @@ from edgewise.runner.resources import with_allocation
 @exit_code
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, and return its exit code."""
+    if argv is None:
+        _spare_the_collector()
     settings = parse_settings(sys.argv[1:] if argv is None else argv)
     running = with_allocation(settings.running)
     settings = replace(settings, running=running)
@@ -34,6 +38,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return group_level(settings)
     # One BLAS thread unless asked, so that not even the last digit depends on the machine's CPUs.
     limit_threads(running.omp_nthreads or 1)
-    from edgewise.cli.participant import participant_level
+    from edgewise.runner.head_start import head_start
 
-    return participant_level(settings)
+    with head_start(settings):
+        from edgewise.cli.participant import participant_level
+
+        return participant_level(settings)
+
+
+def _spare_the_collector() -> None:
+    """For a process that is ours alone. Its libraries' half a million objects last to the end."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

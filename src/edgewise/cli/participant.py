@@ -17,6 +17,7 @@ from edgewise.io.atomic import writing
 from edgewise.io.derivatives.description import check_output, describe_dataset
 from edgewise.io.derivatives.publish import withdraw
 from edgewise.io.derivatives.status import read_statuses
+from edgewise.io.images.read_ahead import abandon_all_but
 from edgewise.planning.run.job import Job
 from edgewise.planning.run.job_list import discover, run_jobs
 from edgewise.planning.run.joins import join_jobs
@@ -35,6 +36,7 @@ def participant_level(settings: Settings) -> int:
     found = discover(settings)
     check_output(settings.output_dir, found.root)
     jobs = run_jobs(found.runs, settings)
+    abandon_all_but(jobs[0].runs[0] if len(jobs) == 1 else None)
     subjects = sorted({job.entities["sub"] for job in jobs})
     if not settings.running.dry_run:
         open_log(settings.output_dir)

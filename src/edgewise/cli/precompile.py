@@ -21,6 +21,7 @@ def _call_kernels() -> None:
     import numpy as np
 
     from edgewise.io.derivatives.edge_text import quick_edges
+    from edgewise.io.derivatives.number_text import quick_rows
     from edgewise.stats.graphs.measures import graph_measures
     from edgewise.stats.group.robust.group_test import group_test
     from edgewise.stats.local.reho import reho
@@ -30,6 +31,7 @@ def _call_kernels() -> None:
     series = np.random.default_rng(0).standard_normal((100, 4))
     series[50] += 100
     despike(series)
+    list(quick_rows(series))
     group_test(series, None, n_perm=10)
     quick_edges(b"a\t1\t0\nb\t0\t1\n", 2)
     graph_measures(np.ones((4, 4)))

@@ -96,12 +96,14 @@ def test_shared_spikes_make_no_edges_and_true_edges_stay():
     x[:, 1] = 0.7 * (x[:, 0] + x[:, 1])
     x[[50, 140, 220]] += 10
 
-    def p_values(values):
+    def p_values(values, **options):
         cleaned = denoise(values, 2.0)
-        return correlation_test(cleaned.series, denoiser=cleaned.denoiser).p[np.triu_indices(50, 1)]
+        return correlation_test(cleaned.series, denoiser=cleaned.denoiser, **options).p[
+            np.triu_indices(50, 1)
+        ]
 
     after = p_values(despike(x).signal)
-    assert (p_values(x) < 0.05).mean() > 0.9
+    assert (p_values(x, volatility=False) < 0.05).mean() > 0.9
     assert 0.03 < (after < 0.05).mean() < 0.07
     assert after[0] < 1e-6
 

@@ -21,7 +21,7 @@ _TAB, _PLUS, _MINUS, _POINT, _ZERO, _E, _N, _SLASH, _A = b"\t+-.0en/a"
 
 
 def quick_rows(values: Floats) -> Iterator[bytes | None]:
-    """Each row's numbers between tabs, with n/a for NaN. None for the rare row that must be printed slowly."""
+    """Each row's numbers between tabs, with n/a for NaN. None for a rare row that needs Python."""
     step = max(_BLOCK_VALUES // values.shape[1], 1)
     text = np.empty((step, values.shape[1] * _WIDEST), dtype=np.uint8)
     lengths, sure = np.empty(step, dtype=np.int64), np.empty(step, dtype=bool)
@@ -85,7 +85,11 @@ def _print_rows(values: Floats, powers: Floats, text: Ints, lengths: Ints, sure:
                 line[at] = digits[place]
                 at += 1
             if not positional:
-                line[at], line[at + 1], line[at + 2] = _E, _MINUS if power < 0 else _PLUS, _ZERO + abs(power) // 100
+                line[at], line[at + 1], line[at + 2] = (
+                    _E,
+                    _MINUS if power < 0 else _PLUS,
+                    _ZERO + abs(power) // 100,
+                )
                 at += 2 + (abs(power) >= 100)
                 line[at], line[at + 1] = _ZERO + abs(power) // 10 % 10, _ZERO + abs(power) % 10
                 at += 2

@@ -6,8 +6,9 @@ nibabel parses the header. The data are read here, so that gzip is inflated by i
 import math
 import struct
 import warnings
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +28,8 @@ from edgewise.stats.arrays import Floats
 _GZIP_MAGIC = b"\x1f\x8b"
 _DEFLATE_BEST_RATIO = 1032
 _LARGEST_HEADER = 2**28
+_BLOCKS_HELD = 3
+_USUAL_PIECE, _LARGE_PIECE = igzip.READ_BUFFER_SIZE, 2**21
 _FINEST, _FURTHEST = 1e-3, 1e5  # mm
 _HEADER_CLASSES = {
     struct.pack(f"{order}i", kind.sizeof_hdr): kind
@@ -90,22 +93,24 @@ class NiftiFile:
         """Yield the stored numbers, `size` at a time and not yet `scaled`. A block lasts until the next."""
         self.check_length()
         total = math.prod(self.dimensions)
-        buffers = np.empty((1 + (total > size), size), self.header.get_data_dtype())
+        starts = range(0, total, size)
+        buffers = np.empty((min(len(starts), _BLOCKS_HELD), size), self.header.get_data_dtype())
 
         def fill(start: int) -> NDArray[Any]:
-            block = buffers[start // size % 2, : total - start]
+            block = buffers[start // size % _BLOCKS_HELD, : total - start]
             if stream.readinto(block.view(np.uint8)) < block.nbytes:
                 raise EOFError
             return block
 
-        # The next block is inflated while the caller works on this one.
-        with _opened(self.path) as stream, ThreadPoolExecutor(1) as reader:
+        # The next blocks are inflated while the caller works on this one.
+        with _opened(self.path, whole=True) as stream, ThreadPoolExecutor(1) as reader:
             stream.read(self._offset)
-            coming = reader.submit(fill, 0)
-            for start in range(size, total, size):
-                block, coming = coming.result(), reader.submit(fill, start)
-                yield block
-            yield coming.result()
+            coming: deque[Future[NDArray[Any]]] = deque()
+            for start in starts:
+                coming.append(reader.submit(fill, start))
+                if len(coming) == _BLOCKS_HELD:
+                    yield coming.popleft().result()
+            yield from (block.result() for block in coming)
             # gzip compares its checksum only at the end.
             stream.read(1)
 
@@ -208,6 +213,14 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    with _reading(path), igzip.open(path, "rb") if _is_gzipped(path) else path.open("rb") as stream:
-        yield stream
+def _opened(path: Path, *, whole: bool = False) -> Iterator[Any]:
+    with _reading(path):
+        gzipped = _is_gzipped(path)
+        # isal waits for the interpreter, which imports keep busy, twice for each piece that it reads.
+        igzip.READ_BUFFER_SIZE = _LARGE_PIECE if whole else _USUAL_PIECE
+        try:
+            stream = igzip.open(path, "rb") if gzipped else path.open("rb")
+        finally:
+            igzip.READ_BUFFER_SIZE = _USUAL_PIECE
+        with stream:
+            yield stream

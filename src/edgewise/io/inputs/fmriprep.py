@@ -30,10 +30,7 @@ class FmriprepFolder:
         self._sidecars = sidecars
         self.scans: dict[Scan, list[BidsFile]] = defaultdict(list)
         for file in images:
-            if (
-                file.entities.get("desc", "preproc") == "preproc"
-                and file.entities.get("part", "mag") == "mag"
-            ):
+            if file.labels.get("desc", "preproc") == "preproc" and file.labels.get("part", "mag") == "mag":
                 self.scans[scan_of(file)].append(file)
 
     def passed_over(self) -> list[BidsFile]:
