@@ -32,7 +32,7 @@ class LocalMeasures:
     )
     reho_mesh: Path | None = option(
         None,
-        "A .surf.gii whose triangles serve both hemispheres, for the ReHo of CIFTI that is not on fsLR 32k.",
+        "A .surf.gii whose triangles serve both hemispheres, for ReHo on surfaces other than fsLR 32k.",
         Path,
         metavar="FILE",
         shapes=Shapes.FILES,

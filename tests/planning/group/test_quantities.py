@@ -24,6 +24,19 @@ def add_to_runs(study, tail, write):
         replace(status, files=[*status.files, f"{status.source}_{tail}"]).write(study.out)
 
 
+def test_a_difference_between_conditions_is_tested_like_a_connectome(tmp_path):
+    study, names = Study(tmp_path), [f"R{at + 1}" for at in range(8)]
+    for stat, values in {"effect": Y - 0.1, "variance": 2 * V}.items():
+        tail = f"atlas-A_condition-aVsB_stat-{stat}_relmat.tsv"
+        add_to_runs(study, tail, lambda path, at, x=values: write_matrix(path, squareform(x[at]), names))
+
+    study.run()
+
+    found = study.edges("condition-aVsB_contrast-mean_stat-z")
+    assert_close(found, group_test(Y - 0.1, 2 * V, n_perm=0).z)
+    assert not list(study.out.glob("group/*aVsB*prevalence*"))
+
+
 def test_another_matrix_joins_the_group_beside_the_connectome(tmp_path, monkeypatch):
     study, tail, names = Study(tmp_path), "atlas-A_stat-other_relmat.tsv", [f"R{at + 1}" for at in range(8)]
     add_to_runs(study, tail, lambda path, at: write_matrix(path, squareform(np.tanh(-Y[at] / 2)), names))
@@ -50,8 +63,7 @@ def test_regional_values_without_a_variance_get_a_t_test(tmp_path, monkeypatch, 
     add_to_runs(
         study, tail, lambda path, at: write_table(path, pd.DataFrame({"Node": names, "reho": values[at]}))
     )
-    reho = Quantity(ATLAS, tail, None, desc="reho", what="ReHo", unit="region")
-    monkeypatch.setattr(quantities, "FINDERS", (lambda tails: [reho],))
+    monkeypatch.setattr(quantities, "FINDERS", (quantities.local_means,))
 
     summary = study.run("--contrast", "dx", "--n-perm", "200", "--group-variance", variance)
 

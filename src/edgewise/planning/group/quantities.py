@@ -13,6 +13,7 @@ from edgewise.io.derivatives.names import (
     labels_in,
     named,
     of_atlas,
+    regional_means,
     relmat,
     sidecar_of,
     statmap,
@@ -23,6 +24,8 @@ from edgewise.io.derivatives.status import RunStatus
 from edgewise.settings.shapes import Shapes
 
 _MAP_UNITS = {".nii.gz": "voxel", ".dscalar.nii": "grayordinate"}
+# Not plain ALFF, which is in the scanner's units.
+_LOCAL_MEASURES = {"malff": "mALFF", "falff": "fALFF", "reho": "ReHo"}
 _MEAN_SIGNAL = "MeanSignal"
 
 
@@ -82,6 +85,29 @@ def connectomes(tails: Sequence[str]) -> Iterator[Quantity]:
         yield Quantity((("atlas", atlas),), effect, variance, z)
 
 
+def conditions(tails: Sequence[str]) -> Iterator[Quantity]:
+    """Each condition's connectome, and each difference between two. No graph is grown from a difference."""
+    shapes = Shapes.EDGES | Shapes.CONDITIONS
+    for stat, what in (("fisherz", "Fisher's z"), ("effect", "the conditions' difference of Fisher's z")):
+        for atlas in labels_in(tails, of_atlas(ANY, relmat(stat, condition=ANY))):
+            for label in labels_in(tails, of_atlas(atlas, relmat(stat, condition=ANY))):
+                effect, variance, z = (
+                    of_atlas(atlas, relmat(own, condition=label)) for own in (stat, "variance", "z")
+                )
+                entities = (("atlas", atlas), ("condition", label))
+                yield Quantity(
+                    entities, effect, variance, z if stat == "fisherz" else None, shapes, what=what
+                )
+
+
+def local_means(tails: Sequence[str]) -> Iterator[Quantity]:
+    shapes = Shapes.LOCAL_MEASURES
+    for stat, what in _LOCAL_MEASURES.items():
+        for atlas in labels_in(tails, of_atlas(ANY, regional_means(stat))):
+            effect = of_atlas(atlas, regional_means(stat))
+            yield Quantity((("atlas", atlas),), effect, None, None, shapes, stat, what, unit="region")
+
+
 def as_map(quantity: Quantity, tails: Sequence[str]) -> Iterator[Quantity]:
     """The quantity whose tails have no extension yet, in each format in which the run holds it."""
     for extension, unit in _MAP_UNITS.items():
@@ -106,8 +132,7 @@ def task_maps(tails: Sequence[str]) -> Iterator[Quantity]:
 
 
 def local_maps(tails: Sequence[str]) -> Iterator[Quantity]:
-    """Not plain ALFF, which is in the scanner's units."""
-    for stat, what in {"malff": "mALFF", "falff": "fALFF", "reho": "ReHo"}.items():
+    for stat, what in _LOCAL_MEASURES.items():
         quantity = Quantity(
             (("measure", stat),), boldmap(stat), None, shapes=Shapes.LOCAL_MEASURES, what=what
         )
@@ -127,6 +152,8 @@ def partial_connectomes(tails: Sequence[str]) -> Iterator[Quantity]:
 FINDERS: tuple[Callable[[Sequence[str]], Iterator[Quantity]], ...] = (
     connectomes,
     partial_connectomes,
+    conditions,
+    local_means,
     seed_maps,
     task_maps,
     local_maps,

@@ -15,6 +15,7 @@ from edgewise.io.derivatives.names import (
     of_atlas,
 )
 from edgewise.io.nuisance.strategy import PRESETS
+from edgewise.planning.run.task_model import is_task_regressor
 from edgewise.reports.methods.recipe import Recipe
 from edgewise.reports.methods.references import Citations
 from edgewise.reports.outputs import Outputs
@@ -205,7 +206,8 @@ def _regressors(recipe: Recipe, cite: Citations) -> Iterator[str]:
             "non-aggressively: all components were fitted together, and the fit of the noise was subtracted."
         )
     extra = recipe["extra_confounds"]
-    if spec.lower() == "none" and not (extra and design):
+    columns = [name for name in design.table(DESIGN).columns if not is_task_regressor(name)] if design else []
+    if spec.lower() == "none" and not (extra and columns):
         yield f"No {'other ' * bool(components)}nuisance regressors were used."
         return
     if preset and not extra:
@@ -214,10 +216,10 @@ def _regressors(recipe: Recipe, cite: Citations) -> Iterator[str]:
         regressors = preset.description + (f" {cite(*keys)}" if keys else "")
         if preset.aroma and not components:
             regressors += f", and the columns that ICA-AROMA {cite('pruim2015')} gave for motion"
-    elif design:
+    elif columns:
         # The user's files may have moved or changed since; the design has not.
         tables = "tables" if extra else "table"
-        regressors = f"these columns of the confounds {tables}: {listed(design.table(DESIGN).columns, 60)}"
+        regressors = f"these columns of the confounds {tables}: {listed(columns, 60)}"
     else:
         regressors = f"the columns of the confounds table that {PurePath(spec).name} lists"
     yield f"The nuisance regressors were {regressors}."

@@ -36,7 +36,7 @@ class _OfConditions(Measure):
 
     @property
     def name(self) -> str:
-        return f"condition{self.label}"
+        return f"condition-{self.label}"
 
     def methods(self, asked: Sequence[str]) -> Sequence[str]:
         return ["calibrated"]
