@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from edgewise.errors import BadDataError, NothingMatchedError, UsageError
-from edgewise.io.derivatives.group_names import SHRUNK, is_shrunk
-from edgewise.io.derivatives.names import DYNAMIC, SUMMARY_QC, is_relmat, named, parse, tails_of
+from edgewise.io.derivatives.names import (
+    DYNAMIC,
+    SHRUNK,
+    SUMMARY_QC,
+    is_relmat,
+    is_shrunk,
+    named,
+    parse,
+    tails_of,
+)
 from edgewise.io.derivatives.readers import read_matrix, read_output_table
 from edgewise.io.derivatives.status import RunStatus, read_statuses
 from edgewise.io.inputs.bids_files import GRID_KEYS
@@ -117,7 +125,7 @@ def load_connectomes(
         raise NothingMatchedError(
             f"{folder} holds no finished runs. Give the participant level's output folder."
         )
-    found = _shrunk(folder, statuses) if desc and desc.endswith(SHRUNK) else _of_runs(folder, statuses)
+    found = _shrunk(folder, statuses) if desc == SHRUNK else _of_runs(folder, statuses)
     wanted = {_SHORT.get(key, key): labels for key, labels in entities.items()}
     for key, labels in (wanted | ({"atlas": atlas} if atlas else {}) | {"stat": stat}).items():
         found = _with(found, key, labels, folder)

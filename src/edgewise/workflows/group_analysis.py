@@ -72,7 +72,7 @@ def _add_connectomes(workflow: Workflow, analysis: Analysis, model: Model, setti
     unnamed, described = Provenance(analysis.stem), group_provenance(analysis, settings)
 
     stack = add("stack", StackEdges, unnamed, analysis=analysis)
-    if group.shrink and analysis.quantity.unit == "edge" and analysis.quantity.variance:
+    if group.shrink and analysis.quantity.is_connectome:
         add("shrink", ShrinkEdges, described, stack=stack)
     if analysis.quantity.z and not analysis.paired:
         # The description is of subjects, whatever the rows of the model.

@@ -9,8 +9,7 @@ from nipype.interfaces.base import File
 from edgewise.interfaces.group.layouts import Pairs
 from edgewise.interfaces.group.stack import Stack
 from edgewise.interfaces.step import Step, StepInputs, load
-from edgewise.io.derivatives.group_names import SHRUNK_Z
-from edgewise.io.derivatives.names import named
+from edgewise.io.derivatives.names import SHRUNK_Z, named
 from edgewise.io.derivatives.stage import Stage
 from edgewise.stats.group.robust.weights import block_size
 from edgewise.stats.group.shrink import FEWEST_SUBJECTS, shrink

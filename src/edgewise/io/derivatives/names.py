@@ -108,6 +108,10 @@ def is_relmat(name: str) -> bool:
     return (parts.suffix, parts.extension) == ("relmat", ".tsv")
 
 
+def is_shrunk(name: str) -> bool:
+    return is_relmat(name) and parse(name).entities.get("desc") == SHRUNK
+
+
 def pconn_of(relmat_tail: str) -> str:
     """The same matrix as CIFTI."""
     return str(replace(parse(relmat_tail), suffix="boldmap", extension=".pconn.nii"))
@@ -213,6 +217,9 @@ REGIONS = "regions.tsv"
 SUBJECTS = "subjects.tsv"
 SUBJECT_VALUES = "values.tsv"
 COMPONENTS = "components.tsv"
+PEAKS = "peaks.tsv"
+SHRUNK = "shrunk"
+SHRUNK_Z = relmat("fisherz", SHRUNK)
 GRAPH_SUBJECTS = graph_summary("subjects")
 GRAPH_TESTS = graph_summary("tests")
 GROUP_GLOBS = tuple(f"*atlas-*_{suffix}.*" for suffix in ("relmat", "edges", "subjects", "graphs"))

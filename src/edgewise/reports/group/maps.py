@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edgewise.io.derivatives.group_names import PEAKS
-from edgewise.io.derivatives.names import statmap
+from edgewise.io.derivatives.names import PEAKS, statmap
 from edgewise.planning.group.index import Result
 from edgewise.reports.backdrop import Backdrop
 from edgewise.reports.blocks import Block, Row, Section, Table, Text, guarded

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edgewise.io.derivatives.group_names import PEAKS
+from edgewise.io.derivatives.names import PEAKS
 from edgewise.planning.group.contrasts import few_df
 from edgewise.planning.group.index import Result
 from edgewise.reports.blocks import Text, Tone, Verdict, problem

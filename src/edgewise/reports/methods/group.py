@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from edgewise.io.derivatives.group_names import is_shrunk
-from edgewise.io.derivatives.names import GRAPH_TESTS, dynamic_relmat, relmat
+from edgewise.io.derivatives.names import GRAPH_TESTS, dynamic_relmat, is_shrunk, relmat
 from edgewise.planning.group.index import Result
 from edgewise.reports.group.results import outputs_of
 from edgewise.reports.methods.inference import corrections

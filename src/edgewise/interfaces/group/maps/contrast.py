@@ -19,8 +19,7 @@ from edgewise.interfaces.group.fitting import Fit, FitInputs, fit_columns
 from edgewise.interfaces.group.maps.places import adjacency_of, has_unknown_mesh, places_of
 from edgewise.interfaces.group.maps.stack import MapStack
 from edgewise.interfaces.step import Step, load
-from edgewise.io.derivatives.group_names import PEAKS
-from edgewise.io.derivatives.names import SURVIVORS, statmap
+from edgewise.io.derivatives.names import PEAKS, SURVIVORS, statmap
 from edgewise.io.derivatives.stage import Stage
 from edgewise.io.images.grids import Grid
 from edgewise.stats.arrays import Floats
