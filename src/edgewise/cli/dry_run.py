@@ -1,9 +1,9 @@
-"""`--dry-run`: what would be analysed, without reading an image or writing a file."""
+"""`--dry-run`: what would be analysed, without reading an image, fetching an atlas or writing a file."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from edgewise.errors import EdgewiseError, TooLittleDataError
+from edgewise.errors import EdgewiseError, NotFetchedError, TooLittleDataError
 from edgewise.io.derivatives.publish import finished
 from edgewise.io.derivatives.status import Outcome
 from edgewise.io.images.bold import check_whole
@@ -17,6 +17,7 @@ from edgewise.stats.edges.partial import most_regions
 def dry_run(jobs: Sequence[Job]) -> int:
     """Print each run's fate and its budget of degrees of freedom."""
     fates = {job.source: _foretell(job) for job in jobs}
+    jobs = [replace(job, error=None) if isinstance(job.error, NotFetchedError) else job for job in jobs]
     done, skipped = ({source for source in fates if fates[source] == one} for one in ("done", "skipped"))
     if jobs[0].settings.joining.combine_runs:
         joins = [join for join in join_jobs(jobs, done, skipped) if join.source not in fates]
@@ -36,7 +37,7 @@ def _foretell(job: Job) -> Outcome:
     """Print one run's fate, and return it."""
     run, settings = job.runs[0], job.settings
     try:
-        if job.error:
+        if job.error and not isinstance(job.error, NotFetchedError):
             raise job.error
         for image in () if job.denoised_by else filter(None, (run.bold, run.mask)):
             check_whole(image)
@@ -47,6 +48,9 @@ def _foretell(job: Job) -> Outcome:
     except EdgewiseError as error:
         print(f"{job.source}: would fail. {error}", *_from_tables(job), sep="\n    ")
         return "failed"
+    if job.error:
+        print(f"{job.source}: would run. {job.error}", plan.denoiser.budget, *plan.notes, sep="\n    ")
+        return "done"
     fate = "already done" if finished(job.status(), settings.output_dir) else "would run"
     atlases = ", ".join(f"{atlas.label} ({len(atlas.names)} regions)" for atlas in job.atlases)
     lines = plan.denoiser.budget, *_outlook(job, plan), *plan.notes

@@ -12,7 +12,7 @@ from edgewise.cli.dry_run import dry_run
 from edgewise.cli.progress import open_log, progress, summarise, tell
 from edgewise.cli.reporting import report_subjects
 from edgewise.errors import EdgewiseError
-from edgewise.io.atlases.choice import describe_atlas
+from edgewise.io.atlases.catalogue import downloads
 from edgewise.io.atomic import writing
 from edgewise.io.derivatives.description import check_output, describe_dataset
 from edgewise.io.derivatives.publish import withdraw
@@ -23,7 +23,9 @@ from edgewise.planning.run.job_list import discover, run_jobs
 from edgewise.planning.run.joins import join_jobs
 from edgewise.runner.footprint import megabytes
 from edgewise.runner.job import Outcome, record_failure, run_job
+from edgewise.runner.node_tables import describe_atlases
 from edgewise.runner.pool import Pool
+from edgewise.runner.preflight import check_participant_level
 from edgewise.settings import Settings
 from edgewise.settings.running import Running
 
@@ -35,8 +37,10 @@ def participant_level(settings: Settings) -> int:
     _plugin(settings.running)
     found = discover(settings)
     check_output(settings.output_dir, found.root)
-    jobs = run_jobs(found.runs, settings)
+    with downloads(allowed=not settings.running.dry_run):
+        jobs = run_jobs(found.runs, settings)
     abandon_all_but(jobs[0].runs[0] if len(jobs) == 1 else None)
+    cautions = check_participant_level(settings, jobs, found.root)
     subjects = sorted({job.entities["sub"] for job in jobs})
     if not settings.running.dry_run:
         open_log(settings.output_dir)
@@ -45,14 +49,14 @@ def participant_level(settings: Settings) -> int:
     )
     for note in found.notes:
         log.info("%s", note)
-    for warning in (*_warnings(settings), *_warnings_of(jobs)):
+    for warning in (*_warnings(settings), *_warnings_of(jobs), *cautions):
         log.warning("%s", warning)
     if settings.running.dry_run:
         return dry_run(jobs)
 
     describe_dataset(settings.output_dir, found.root)
-    for atlas in {atlas.label: atlas for job in jobs for atlas in job.atlases}.values():
-        describe_atlas(atlas, settings.output_dir)
+    for warning in describe_atlases(jobs, settings.output_dir):
+        log.warning("%s", warning)
     pool, n_threads = share_out(settings.running, jobs)
     with pool, _work_dir(settings.running) as work_dir:
         outcomes = _run_all(jobs, pool, work_dir, n_threads)

@@ -28,7 +28,7 @@ class Maps:
     smoothing: float = option(
         0.0,
         "FWHM of the Gaussian that smooths voxels for maps; 0 is off. Region means are never smoothed.",
-        Number(float, 0, 100),
+        Number(float, 0, 100, least=0.001),
         metavar="MM",
         shapes=Shapes.SEED_MAPS | Shapes.TASK_MAPS | Shapes.LOCAL_MEASURES,
     )

@@ -60,7 +60,7 @@ class TaskGlm:
     task_high_pass: float = option(
         1 / 128,
         "Cosine drift terms take out what is slower than this; 0 is off. The regression uses no band-pass.",
-        Number(float),
+        Number(float, 0, 100),
         metavar="HZ",
         shapes=Shapes.TASK_MAPS,
     )

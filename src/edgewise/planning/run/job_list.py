@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from edgewise.errors import EdgewiseError, UsageError
+from edgewise.errors import EdgewiseError, NotFetchedError, UsageError
 from edgewise.io.atlases.choice import check_subject, choose_atlas
 from edgewise.io.atlases.distinct_labels import distinctly_labelled
 from edgewise.io.atlases.lookup import is_personal, names_a_file_each, need_of, own_word
@@ -73,9 +73,10 @@ def run_jobs(runs: Sequence[Run], settings: Settings) -> list[Job]:
             kinds[kind] = _job(run, run.atlases or specs or held, settings)
         jobs.append(_with_own_files(kinds[kind], run, listings))
     errors = [job.error for job in kinds.values() if job.error]
-    if errors and len(errors) == len(kinds) and not cleaner:
+    pending = any(isinstance(error, NotFetchedError) for error in errors)
+    if errors and len(errors) == len(kinds) and not (cleaner or pending):
         raise errors[0]
-    if sound := [job for job in kinds.values() if not job.error]:
+    if not pending and (sound := [job for job in kinds.values() if not job.error]):
         _refuse_unused(sound, settings)
     check_conditions((job.runs[0] for job in jobs if not job.error), settings.task_glm)
     return with_siblings_marked(jobs) if settings.joining.combine_runs else jobs
