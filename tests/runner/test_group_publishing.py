@@ -109,6 +109,11 @@ def test_one_scan_in_two_forms_never_counts_twice(study, tmp_path, key, name):
     assert "4 runs" in study.run("--dry-run", "--bids-filter-file", str(tmp_path / "one.json")).lines[0]
 
 
+def test_a_users_copy_of_a_subjects_folder_is_no_subject(study):
+    (study.out / "sub-16").rename(study.out / "sub-16_withdrawn")
+    assert "15 subjects" in study.run("--dry-run").lines[0]
+
+
 def test_two_reconstructions_can_be_compared(study):
     study.clear()
     for at in range(4):

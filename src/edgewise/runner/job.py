@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 
 from edgewise._version import __version__
 from edgewise.errors import EdgewiseError, OutputError, TooLittleDataError
-from edgewise.io.atomic import exclusive
 from edgewise.io.derivatives.names import workflow_graph
 from edgewise.io.derivatives.publish import announce, convert_run, finished, publish
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.images.read_ahead import Reading, reading_ahead
 from edgewise.planning.run.job import Job
+from edgewise.runner.interrupts import stop_if_interrupted
+from edgewise.runner.work_folder import work_folder
 
 # The workflows take seconds to import. A finished run is spared that, and reading ahead hides it.
 if TYPE_CHECKING:
@@ -51,22 +52,23 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
             if "output_format" in job.settings.given and packed != bool(earlier.packed):
                 earlier = convert_run(earlier.path(output_dir), packed, output_dir)
             return Outcome(earlier, reused=True)
-        with exclusive(folder), _reading(job, n_threads) as reading:
+        with work_folder(folder) as work, _reading(job, n_threads) as reading:
             from edgewise.runner.engine import execute
 
             announce(wanted, output_dir)
             try:
-                staged = execute(_workflow(job, folder, n_threads, reading), folder, job.settings.running)
+                staged = execute(_workflow(job, work, n_threads, reading), work, job.settings.running)
             except TooLittleDataError as error:
                 if not job.joinable:
                     raise
                 from edgewise.workflows.short_run import series_only
 
-                part = series_only(_workflow(job, folder, n_threads, reading))
-                staged = execute(part, folder, job.settings.running)
+                part = series_only(_workflow(job, work, n_threads, reading))
+                staged = execute(part, work, job.settings.running)
                 wanted = replace(wanted, status="skipped", reason=f"{error} {_SERIES_KEPT}")
             return Outcome(publish(wanted, staged, output_dir, packed=packed))
     except Exception as error:
+        stop_if_interrupted()
         return record_failure(wanted, error, output_dir)
     finally:
         if not job.settings.running.work_dir:

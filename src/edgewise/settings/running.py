@@ -12,7 +12,7 @@ OUTPUT_FORMATS = ("tsv", "hdf5")
 
 
 def _megabytes(word: str) -> int:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([MGT]?)B?", word.upper())
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?)\s*([MGT]?)B?", word.upper())
     size = int(float(match[1]) * {"": 1, "M": 1, "G": 1000, "T": 1000**2}[match[2]]) if match else 0
     if size < 1:
         raise ValueError(f"{word!r} is not a size such as 8000 or 8G")

@@ -11,6 +11,7 @@ from edgewise.io.atlases.catalogue import entries
 from edgewise.io.atlases.lookup import load_atlas, need_of
 from edgewise.io.atlases.names import templateflow
 from tests.images import noise, save, slabs
+from tests.study import Study
 
 SPACE = "MNI152NLin2009cAsym"
 
@@ -53,6 +54,18 @@ def test_a_templateflow_atlas_is_found_in_the_runs_space(home, name, version, la
     assert (atlas.label, atlas.sources, atlas.space) == (label, sources, SPACE)
     assert atlas.networks == ("Vis", "Cont", "Vis")
     assert need_of(name).spaces >= {SPACE, "MNI152NLin6Asym"}
+
+
+def test_a_dry_run_says_what_it_would_download_and_does_not(home, tmp_path, monkeypatch, capsys):
+    asked = []
+    monkeypatch.setitem(sys.modules, "templateflow.api", SimpleNamespace(get=lambda *a, **k: asked.append(a)))
+    study = Study.write(tmp_path)
+    assert study.run(tmp_path / "out", "--atlases", "Schaefer100", "--dry-run") == 0
+    said = capsys.readouterr().out
+    assert "Schaefer100 would be downloaded" in said and "degrees of freedom" in said
+    assert not asked and not home.exists()
+    assert study.run(tmp_path / "out", "--atlases", "Schaefer100") == 66
+    assert asked
 
 
 def test_a_fetched_resolution_is_preferred_to_a_placeholder(home):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from edgewise.io.atlases.model import UNASSIGNED
-from edgewise.io.derivatives.names import node_table, with_desc
+from edgewise.io.derivatives.names import earlier_node_table, node_table, with_desc
 from edgewise.io.derivatives.readers import read_output_table
 from edgewise.planning.group.analyses import Analysis
 from edgewise.stats.arrays import Floats, Ints
@@ -56,8 +56,9 @@ Layout = Pairs | Regions
 
 
 def regions_of(analysis: Analysis, names: tuple[str, ...]) -> pd.DataFrame | None:
-    """The atlas's table, unless a later job has replaced it by that of other regions."""
-    path = analysis.output_dir / node_table(analysis.atlas)
+    """The table of the atlas that the runs were made with, unless only one of other regions is left."""
+    kept = analysis.output_dir / earlier_node_table(analysis.atlas, analysis.checksum)
+    path = kept if kept.is_file() else analysis.output_dir / node_table(analysis.atlas)
     if not path.is_file():
         return None
     table = read_output_table(path, text=("name", "network")).reindex(

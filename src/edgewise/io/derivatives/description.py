@@ -6,8 +6,8 @@ from typing import Any
 
 from edgewise._version import __version__
 from edgewise.errors import EdgewiseError, OutputError, UsageError
-from edgewise.io.atomic import exclusive, write_text
-from edgewise.io.derivatives.names import BIDS_IGNORED, CITATION, DATASET_DESCRIPTION
+from edgewise.io.atomic import atomic_path, exclusive, write_text, writing
+from edgewise.io.derivatives.names import BIDS_IGNORE, BIDS_IGNORED, CITATION, DATASET_DESCRIPTION, README
 from edgewise.io.derivatives.packed.lookup import FORMAT_KEY, PACKED_FORMAT
 from edgewise.io.derivatives.writers import write_json
 from edgewise.io.inputs.run import Run
@@ -17,6 +17,20 @@ from edgewise.io.text import absence, read_json
 FORMAT_VERSION = PACKED_FORMAT
 _FIRST_FORMAT = 1
 _INPUT = "preprocessed"
+# Version 0.1 also hid the logs and the atlases' tables, for which BIDS has names.
+_HIDDEN_IN_0_1 = b"*.html\nlogs\ngroup\n/atlas-*\n*_stat-coverage_bold.*\n", b"*.html\ngroup\n"
+_README = f"""Functional connectomes with a p-value for each edge, made by edgewise.
+
+{DATASET_DESCRIPTION}  the programs that made them, and the dataset that they were made from
+sub-X.html, group.html    reports: start here
+sub-X/                    each run's series, matrices and quality measures; *_status.json lists them
+group/                    results across subjects, once the group level has run; index.json lists them
+atlas-A_dseg.tsv          an atlas's regions, in the order of the matrices
+{CITATION}          a methods text for these results, and its references
+
+Each data file has a JSON sidecar with its meaning, sources and settings. Names that BIDS lacks are
+listed in {BIDS_IGNORE}. Edit this README freely: edgewise writes it only if there is none.
+"""
 
 
 def source_uris(run: Run) -> tuple[str, ...]:
@@ -65,19 +79,38 @@ def record_format(output_dir: Path, *, packed: bool) -> None:
 
 
 def describe_dataset(output_dir: Path, root: Path) -> None:
-    """Write the description of an output folder that is derived from the dataset at `root`."""
-    own = {"Name": "edgewise", "Version": __version__}
-    description = {
-        "Name": "edgewise connectomes",
-        "BIDSVersion": "1.11.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [own, *_generators(root)],
-        "DatasetLinks": {_INPUT: root.resolve().as_uri()},
-        "HowToAcknowledge": f"{CITATION} holds a methods text for these results, and its references.",
-    }
-    with exclusive(output_dir):
-        write_json(output_dir / DATASET_DESCRIPTION, description | {FORMAT_KEY: check_format(output_dir)})
-        write_text(output_dir / ".bidsignore", "\n".join([*BIDS_IGNORED, ""]))
+    """Write the description of an output folder that is derived from `root`, keeping a user's additions."""
+    path = output_dir / DATASET_DESCRIPTION
+    with exclusive(output_dir), writing(output_dir):
+        earlier = {} if absence(path) else read_json(path)
+        links = earlier.get("DatasetLinks")
+        editable = {
+            "Name": "edgewise connectomes",
+            "HowToAcknowledge": f"{CITATION} holds a methods text for these results, and its references.",
+        }
+        facts = {
+            "BIDSVersion": "1.11.0",
+            "DatasetType": "derivative",
+            "GeneratedBy": [{"Name": "edgewise", "Version": __version__}, *_generators(root)],
+            "DatasetLinks": (links if isinstance(links, dict) else {}) | {_INPUT: root.resolve().as_uri()},
+            FORMAT_KEY: check_format(output_dir),
+        }
+        write_json(path, editable | earlier | facts)
+        _add_ignored(output_dir / BIDS_IGNORE)
+        if not any(output_dir.glob(f"{README}*")):
+            write_text(output_dir / README, _README)
+
+
+def _add_ignored(path: Path) -> None:
+    """Append the patterns that the file lacks, and leave a user's lines as they are."""
+    before = path.read_bytes() if path.is_file() else b""
+    content = before.replace(*_HIDDEN_IN_0_1)
+    lines = content.decode("utf-8-sig", "replace").splitlines()
+    if lacking := [pattern for pattern in BIDS_IGNORED if pattern not in lines]:
+        content += b"\n" * (content[-1:] not in (b"", b"\n")) + "\n".join([*lacking, ""]).encode()
+    if content != before:
+        with atomic_path(path) as partial:
+            partial.write_bytes(content)
 
 
 def _up(folder: Path) -> tuple[Path, ...]:

@@ -222,11 +222,12 @@ SHRUNK = "shrunk"
 SHRUNK_Z = relmat("fisherz", SHRUNK)
 GRAPH_SUBJECTS = graph_summary("subjects")
 GRAPH_TESTS = graph_summary("tests")
-GROUP_GLOBS = tuple(f"*atlas-*_{suffix}.*" for suffix in ("relmat", "edges", "subjects", "graphs"))
 
 # The output folder
 
 DATASET_DESCRIPTION = "dataset_description.json"
+BIDS_IGNORE = ".bidsignore"
+README = "README"
 GROUP_FOLDER = "group"
 GROUP_PAGE = "group.html"
 LOGS = "logs"
@@ -249,16 +250,19 @@ _DRAFT_SUFFIXES = (
     "status",
     "timeseries",
 )
-# The validator takes an atlas's description for a stray sidecar unless the atlas's image is there too.
 BIDS_IGNORED = (
-    *("*.html", LOGS, GROUP_FOLDER, "/atlas-*", "*_stat-coverage_bold.*"),
-    *(f"*_stat-{stat}_bold.*" for stat in LOCAL_STATS),
+    *("*.html", GROUP_FOLDER, "*_stat-*_bold.*"),
     *(f"*_{suffix}.*" for suffix in _DRAFT_SUFFIXES),
 )
 
 
 def node_table(atlas: str) -> str:
     return build("dseg", ".tsv", atlas=atlas)
+
+
+def earlier_node_table(atlas: str, identity: str) -> str:
+    """Where the table is kept once another atlas has taken its label."""
+    return f"{LOGS}/superseded/{build('dseg', '.tsv', atlas=atlas, desc=identity[:12])}"
 
 
 def atlas_description(atlas: str) -> str:

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from edgewise.errors import EdgewiseError, OutputError, UsageError
 from edgewise.io.atomic import atomic_path
-from edgewise.io.derivatives.names import parse
+from edgewise.io.derivatives.names import PACKED, named, parse
+from edgewise.io.derivatives.packed.lookup import names_in
 from edgewise.io.listing import some
 from edgewise.io.text import read_json
 
@@ -27,6 +28,8 @@ def says_ours(path: Path) -> bool:
     with suppress(OSError, EdgewiseError):
         if path.suffix == ".bib":
             return says_ours(path.with_suffix(".md"))
+        if path.name.endswith(named("", PACKED)):
+            return bool(names_in(path))
         if mark := _MARKS.get(path.suffix):
             with path.open("rb") as file:
                 return bool(mark.search(file.read(4096)))

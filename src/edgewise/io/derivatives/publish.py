@@ -1,7 +1,6 @@
 """Move a run's staged files into the output folder, so that no stale or partial file passes for a result."""
 
 import shutil
-import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +10,7 @@ from edgewise.errors import BadDataError
 from edgewise.io.atomic import atomic_path, exclusive
 from edgewise.io.derivatives.description import record_format
 from edgewise.io.derivatives.names import PACKED, parse, superseded
+from edgewise.io.derivatives.ownership import archive, check_free
 from edgewise.io.derivatives.run_files import convert, keep_only, present, store, tidy, with_form
 from edgewise.io.derivatives.stage import Staged
 from edgewise.io.derivatives.status import RunStatus
@@ -59,12 +59,14 @@ def publish(
         record_format(output_dir, packed=True)
     with exclusive(folder):
         earlier = _on_disk(outcome, output_dir)
+        check_free([earlier.path(output_dir, PACKED)] if packed and not earlier.packed else [])
+        check_free((folder / name for name in new), listed=set(earlier.files))
         retained = _still_right(earlier, outcome, output_dir)
         stale = [folder / name for name in earlier.files if name not in retained]
         if not set(earlier.packed) <= set(retained):
             stale.append(earlier.path(output_dir, PACKED))
         if outcome.status != "done":
-            _archive(stale, output_dir / superseded(outcome.source))
+            archive(stale, output_dir / superseded(outcome.source))
         keep_only(earlier, retained, output_dir)
         atlases = {label: checksum for label, checksum in earlier.atlases.items() if _uses(retained, label)}
         final = replace(
@@ -92,6 +94,7 @@ def convert_run(path: Path, packed: bool, output_dir: Path) -> RunStatus:
             raise BadDataError(
                 f"{path} is the status of {status.source}, and was moved or renamed. Undo that."
             )
+        check_free([status.path(output_dir, PACKED)] if packed and not status.packed else [])
         return status if status.status == "running" else convert(status, packed, output_dir)
 
 
@@ -120,10 +123,3 @@ def _still_right(earlier: RunStatus, wanted: RunStatus, output_dir: Path) -> lis
 
 def _uses(names: Sequence[str], atlas: str) -> bool:
     return any(parse(name).entities.get("atlas") == atlas for name in names)
-
-
-def _archive(files: Sequence[Path], path: Path) -> None:
-    if found := [file for file in files if file.is_file()]:
-        with atomic_path(path) as partial, zipfile.ZipFile(partial, "w") as archive:
-            for file in found:
-                archive.write(file, file.name)

@@ -16,6 +16,7 @@ from edgewise.io.derivatives.names import (
     run_folder,
     status_files,
 )
+from edgewise.io.derivatives.ownership import plain_names
 from edgewise.io.derivatives.writers import write_json
 from edgewise.settings.recorded import filled
 
@@ -105,6 +106,9 @@ class RunStatus:
             values = {known[key]: value for key, value in content.items() if key in known}
             if packed := values.get("packed"):
                 values["files"] = sorted({*values["files"], *packed} - {named(values["source"], PACKED)})
+            values["files"] = plain_names(values.get("files", ()))
+            if packed:
+                values["packed"] = plain_names(packed)
             return cls(**values | {"settings": filled(values.get("settings", {}))})
         except (ValueError, TypeError, AttributeError, KeyError) as error:
             raise BadDataError(
@@ -113,5 +117,9 @@ class RunStatus:
 
 
 def read_statuses(output_dir: Path, subjects: Sequence[str] = ()) -> list[RunStatus]:
-    """The status of every run of `subjects` (labels without `sub-`; all if empty), by name."""
-    return [RunStatus.read(path) for path in status_files(output_dir, subjects)]
+    """The status of every run of `subjects` (labels without `sub-`; all if empty), by name.
+
+    One that lies elsewhere than it says, as in a user's copy of a subject's folder, does not count.
+    """
+    found = ((path, RunStatus.read(path)) for path in status_files(output_dir, subjects))
+    return [status for path, status in found if status.path(output_dir) == path]
