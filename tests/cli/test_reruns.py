@@ -16,7 +16,7 @@ import pytest
 from edgewise.interfaces.step import Step
 from edgewise.io.atlases import lookup
 from edgewise.io.images import bold, read_ahead
-from edgewise.io.tables import confounds
+from edgewise.io.nuisance import reader
 from tests.study import Study, contents, one, results, simulated_run, status, write_run
 
 # Dies at the given rename of a finished file into place, which leaves that file's partial copy behind.
@@ -71,7 +71,7 @@ def test_a_work_folder_reuses_the_steps_that_a_change_does_not_reach(study, out,
     study.run(out, *work)
     steps.clear()
     assert study.run(out, *work, "--alpha", 0.01) == 0
-    assert set(steps) == {"Correction", "ThresholdGraphs", "DynamicTests"}
+    assert set(steps) == {"Correction", "ThresholdGraphs", "DynamicTests", "Quality"}
     steps.clear()
     assert study.run(out, *work, "-p", "24P") == 0
     assert "Denoise" in steps
@@ -119,7 +119,7 @@ def test_a_work_folder_of_another_version_is_rebuilt_without_opening_its_pickles
 def test_atlas_seeds_confounds_and_image_are_each_read_once(study, out):
     spied = [
         (lookup, "_read"),
-        (confounds, "ConfoundTable"),
+        (reader, "ConfoundTable"),
         (read_ahead, "read_masked"),
         (bold, "read_masked"),
     ]
@@ -134,7 +134,7 @@ def test_atlas_seeds_confounds_and_image_are_each_read_once(study, out):
 def test_other_settings_leave_no_stale_file_and_a_further_method_keeps_the_first(study, out, tmp_path):
     study.run(out, "--methods", "xdf")
     study.run(out, "--methods", "naive")
-    assert len(list(out.rglob("*stat-z_desc-*_relmat.tsv"))) == 2
+    assert len(list(out.rglob("*stat-z_desc-*_relmat.tsv"))) == 3  # xdf, naive and networks
     study.run(out, "-p", "24P")
     study.run(tmp_path / "fresh", "-p", "24P")
     assert contents(out) == contents(tmp_path / "fresh")
