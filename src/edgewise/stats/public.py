@@ -79,7 +79,7 @@ def _lag_one(values: Floats) -> float:
         return np.nan
     own = standardise(values[:, varies(values)])
     own -= own.mean(axis=1, keepdims=True)
-    return np.vdot(own[1:], own[:-1]) / (np.vdot(own, own) or np.nan)
+    return float(np.vdot(own[1:], own[:-1]) / (np.vdot(own, own) or np.nan))
 
 
 def _checked(name: str, value: Any, hint: Any) -> Any:
@@ -121,8 +121,10 @@ def _fits(value: Any, hint: Any, *, labels: bool = False) -> bool:
     if kind is Mapping:
         return isinstance(value, Mapping) and all(_fits(item, parts[1]) for item in value.values())
     if kind in (Sequence, tuple):
-        listed = isinstance(value, Collection) and not isinstance(value, str) and getattr(value, "ndim", 1)
-        return bool(listed) and (kind is Sequence or len(value) == len(parts)) and _all_fit(value, parts[0])
+        listed = (
+            isinstance(value, Collection) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+        )
+        return listed and (kind is Sequence or len(value) == len(parts)) and _all_fit(value, parts[0])
     if not isinstance(kind, type):  # a Literal, whose function names the choices
         return isinstance(value, str)
     return kind is Any or isinstance(value, kind)

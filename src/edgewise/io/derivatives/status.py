@@ -103,7 +103,7 @@ class RunStatus:
         known = {item.name.capitalize(): item.name for item in fields(cls)}
         try:
             content = json.loads(path.read_text(encoding="utf-8"))
-            values = {known[key]: value for key, value in content.items() if key in known}
+            values: dict[str, Any] = {known[key]: value for key, value in content.items() if key in known}
             if packed := values.get("packed"):
                 values["files"] = sorted({*values["files"], *packed} - {named(values["source"], PACKED)})
             values["files"] = plain_names(values.get("files", ()))

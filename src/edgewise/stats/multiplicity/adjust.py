@@ -59,7 +59,7 @@ def adjust_p(p: ArrayLike, method: str = "fdrby") -> Floats:
     array([0.03, 0.06, 0.06])
     """
     _require_known(method)
-    values = np.asarray(p, dtype=np.float64)
+    values: Floats = np.asarray(p, dtype=np.float64)
     outside = (values < 0) | (values > 1)
     if outside.any():
         raise ValueError(f"P-values lie between 0 and 1, but one is {values[outside][0]:g}.")
