@@ -32,9 +32,12 @@ def test_a_difference_between_conditions_is_tested_like_a_connectome(tmp_path):
 
     study.run()
 
-    found = study.edges("condition-aVsB_contrast-mean_stat-z")
+    found = study.edges("condition-aVsB_contrast-difference_stat-z")
     assert_close(found, group_test(Y - 0.1, 2 * V, n_perm=0).z)
     assert not list(study.out.glob("group/*aVsB*prevalence*"))
+    page = Page(write_group_report(study.out))
+    assert "the mean difference between the conditions" in page.verdicts[0]
+    assert "It goes with" not in page.text
 
 
 def test_another_matrix_joins_the_group_beside_the_connectome(tmp_path, monkeypatch):

@@ -44,7 +44,7 @@ class Confounders:
 
     def of(self, contrast: Contrast, clusters: Sequence[str]) -> tuple[str, ...]:
         """A sentence for each that shows the contrast. In a paired design, that is its change."""
-        if contrast.is_mean:
+        if not (contrast.term or self._paired):
             return ()
         sentences = []
         for name, by_condition in self._values.items():

@@ -63,12 +63,17 @@ def contrast_prefix(analysis: Analysis, contrast: Contrast) -> str:
     return within(analysis.stem, contrast=contrast.name)
 
 
-def plan_contrasts(design: GroupDesign, covariates: Mapping[str, Covariate], group: Group) -> list[Contrast]:
-    """The mean; for each tested term its omnibus test, if it has one, and each column; the written ones."""
+def plan_contrasts(
+    design: GroupDesign, covariates: Mapping[str, Covariate], group: Group, differences: bool = False
+) -> list[Contrast]:
+    """The mean; for each tested term its omnibus test, if it has one, and each column; the written ones.
+
+    Where the values are `differences` between two conditions of a run, their mean is a finding too.
+    """
     maker = _Maker(design, covariates, group)
     tested = {term: typed for typed in group.tested if (term := group.formula.find(typed))}
     contrasts = [
-        maker.mean(),
+        maker.mean(differences),
         *(one for term in group.formula.terms if term in tested for one in maker.of_term(term, tested[term])),
         *(maker.written(column, text) for column, text in group.written),
     ]
@@ -87,7 +92,7 @@ class _Maker:
     covariates: Mapping[str, Covariate]
     group: Group
 
-    def mean(self) -> Contrast:
+    def mean(self, differences: bool) -> Contrast:
         changes = [name for name, covariate in self.covariates.items() if covariate.is_change]
         others = [name for name in self.covariates if name not in changes]
         # A group of one shows no variance, so a mean that took it in could not be tested.
@@ -99,7 +104,9 @@ class _Maker:
         places += [f"at the sample's average of {', '.join(others)}"] * bool(others)
         what = f"{self._pair_words[0]}, within subjects" if self.group.paired else "the group mean"
         name = self._pair_labels[0] if self.group.paired else MEAN
-        return Contrast(name, ", ".join([what, *places]), _rows(weights), is_mean=not self.group.paired)
+        if differences and not self.group.paired:
+            name, what = "difference", "the mean difference between the conditions"
+        return Contrast(name, ", ".join([what, *places]), _rows(weights), is_mean=name == MEAN)
 
     def of_term(self, term: Term, typed: Term) -> Iterator[Contrast]:
         spelling = {name_key(name): name for name in typed}

@@ -61,7 +61,7 @@ def plan_model(analysis: Analysis, group: Group, tables: Tables) -> tuple[Model,
     confounders = Confounders(members, design.matrix, group, tables)
     contrasts = tuple(
         replace(contrast, confounds=confounders.of(contrast, clusters))
-        for contrast in plan_contrasts(design, covariates, group)
+        for contrast in plan_contrasts(design, covariates, group, analysis.quantity.is_difference)
     )
     if group.joint_correction and sum(not contrast.is_mean for contrast in contrasts) < 2:
         notes.append("--joint-correction changes nothing, since fewer than two contrasts are tested.")

@@ -13,6 +13,7 @@ from edgewise.io.derivatives.names import (
     labels_in,
     named,
     of_atlas,
+    parse,
     regional_means,
     relmat,
     sidecar_of,
@@ -71,6 +72,11 @@ class Quantity:
     @property
     def atlas(self) -> str:
         return dict(self.entities).get("atlas", "")
+
+    @property
+    def is_difference(self) -> bool:
+        """Whether it is a difference between two conditions within runs."""
+        return self.unit == "edge" and parse(self.effect).entities.get("stat") == "effect"
 
     @property
     def is_connectome(self) -> bool:
