@@ -54,7 +54,7 @@ class Step(SimpleInterface):
 
     def _run_interface(self, runtime: Any) -> Any:
         folder = Path(runtime.cwd)
-        stage = Stage(folder, self.inputs.provenance)
+        stage = Stage(folder, self.inputs.provenance, getattr(self.inputs, "n_threads", 1))
         try:
             with contextlib.chdir(self._launch_folder):
                 result = self.compute(stage)

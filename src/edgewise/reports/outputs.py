@@ -21,10 +21,11 @@ from edgewise.io.derivatives.names import (
     tails_of,
     within,
 )
-from edgewise.io.derivatives.readers import read_matrix, read_output_table, read_sidecar
+from edgewise.io.derivatives.packed.members import above_diagonal
+from edgewise.io.derivatives.readers import read_edges, read_matrix, read_output_table, read_sidecar
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.figures.matrices import Ordering
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, mirrored
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,17 @@ class Outputs:
     ) -> tuple[Floats, tuple[str, ...]]:
         return read_matrix(self.path(relmat(stat, desc, **entities)))
 
+    def edges(self, stat: str, desc: str | None = None) -> Floats:
+        """A matrix's upper triangle, which is much quicker to read than the whole."""
+        return read_edges(self.path(relmat(stat, desc)))[0]
+
+    def off_diagonal(self, stat: str, desc: str | None = None) -> tuple[Floats, tuple[str, ...]]:
+        """A matrix from its `edges`, with NaN on the diagonal."""
+        edges, names = read_edges(self.path(relmat(stat, desc)))
+        matrix = np.full((len(names), len(names)), np.nan)
+        matrix[above_diagonal(len(names))] = edges
+        return mirrored(matrix), names
+
     def sidecar(self, tail: str) -> dict[str, Any]:
         return read_sidecar(self.path(sidecar_of(tail)))
 
@@ -99,7 +111,7 @@ class Nodes:
 
 def upper(matrix: Floats) -> Floats:
     """Each edge's value, once."""
-    return matrix[np.triu_indices(len(matrix), 1)]
+    return matrix[above_diagonal(len(matrix))]
 
 
 def methods_in(tails: Iterable[str], atlases: Iterable[str], asked: Sequence[str]) -> list[str]:

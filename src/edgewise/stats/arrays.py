@@ -10,6 +10,8 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
+_STRIP = 64
+
 
 def as_series(x: ArrayLike) -> Floats:
     """Return `x` as float64 frames x series, or say why it is not that."""
@@ -62,6 +64,24 @@ def rescaled(values: Floats) -> Floats:
 def column_norms(values: Floats) -> Floats:
     """Each column's length, whatever its size."""
     return np.linalg.norm(rescaled(values), axis=0) * units(values)
+
+
+def mirrored(matrix: Floats) -> Floats:
+    """A square matrix with its upper triangle copied below. Strips keep the transposing within the cache."""
+    result = np.array(matrix, order="C")
+    for start in range(0, len(matrix), _STRIP):
+        rows = slice(start, start + _STRIP)
+        result[rows, :start] = result[:start, rows].T
+        corner = result[rows, rows]
+        np.copyto(corner, corner.T.copy(), where=np.tri(len(corner), k=-1, dtype=bool))
+    return result
+
+
+def is_mirrored(matrix: Floats) -> bool:
+    """Whether a square matrix is symmetric to the last bit, which is quick to tell."""
+    bits = np.asarray(matrix, dtype=np.float64).view(np.uint64)
+    strips = (slice(start, start + _STRIP) for start in range(0, len(bits), _STRIP))
+    return all(np.array_equal(bits[rows, : rows.stop], bits[: rows.stop, rows].T) for rows in strips)
 
 
 def standardise(values: Floats) -> Floats:

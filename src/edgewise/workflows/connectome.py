@@ -66,7 +66,7 @@ def add_measure(
     """Add a measure's values, and each method's test, corrections and graphs. Returns all but the graphs."""
     prefix, provenance = f"{prefix}_{measure.name}", provenance.shaped_by(*measure.shaped_by())
     given = {"series": regions, "measure": measure, "plans": plans if measure.needs_plans else None}
-    series = add_step(workflow, prefix, EdgeValues, provenance, **given)
+    series = add_step(workflow, prefix, EdgeValues, provenance, n_threads=n_threads, **given)
     matrices = [series]
     for method in measure.methods(settings.methods.methods):
         methods = replace(settings.methods, methods=(method,))
@@ -76,6 +76,7 @@ def add_measure(
             "series": series,
             "measure": measure,
             "method": method,
+            "n_threads": n_threads,
             "methods": methods,
             "wavelet_scales": list(settings.wavelets.wavelet_scales),
         }
@@ -87,7 +88,6 @@ def add_measure(
             corrected,
             test=test,
             multiplicity=settings.multiplicity,
-            n_threads=n_threads,
             **shared,
         )
         matrices += [test, adjusted]
@@ -103,6 +103,7 @@ def add_measure(
                 method=measure.desc(method),
                 multiplicity=settings.multiplicity,
                 graphs=settings.graphs,
+                n_threads=n_threads,
             )
     return matrices
 

@@ -66,6 +66,24 @@ def test_order_and_missing_regions_change_nothing(n, density, seed):
         assert_allclose(moved.nodes[name], np.append(plain.nodes[name], np.nan)[order], atol=1e-12)
 
 
+@pytest.mark.parametrize(("n", "density"), [(64, 0.04), (150, 0.02), (150, 0.4)])
+def test_many_nodes_in_threads_equal_networkx(n, density, monkeypatch):
+    monkeypatch.setattr("edgewise.stats.graphs.shortest_paths._WORTH_THREADS", 0)
+    rng = np.random.default_rng(n)
+    weights = np.triu(rng.uniform(0.1, 1, (n, n)) * (rng.random((n, n)) < density), 1)
+    found, alone = (graph_measures(weights + weights.T, n_threads=threads).nodes for threads in (2, 1))
+    np.testing.assert_equal(found, alone)
+    graph = nx.from_numpy_array(np.divide(1, weights, where=weights > 0, out=np.zeros((n, n))))
+    for name, weight in (("betweenness", None), ("weighted_betweenness", "weight")):
+        np.testing.assert_allclose(found[name], [*nx.betweenness_centrality(graph, weight=weight).values()])
+    np.testing.assert_allclose(found["clustering"], [*nx.clustering(graph).values()])
+    assert found["global_efficiency"].mean() == pytest.approx(nx.global_efficiency(graph))
+    for node in range(0, n, 15):
+        assert found["local_efficiency"][node] == pytest.approx(
+            nx.global_efficiency(graph.subgraph(graph[node]))
+        )
+
+
 def test_a_graph_without_regions_has_no_measures():
     summary = graph_measures(np.full((3, 3), np.nan)).summary()
     assert summary["n_nodes"] == 0

@@ -16,6 +16,7 @@ from edgewise.stats.wavelets.df import df_in_use
 class MeasureInputs(StepInputs):
     series = File(exists=True, mandatory=True, desc="RegionSeries")
     measure = traits.Instance(Measure, mandatory=True)
+    n_threads = traits.Int(1, usedefault=True, nohash=True)
 
 
 class EdgeValuesInputs(MeasureInputs):

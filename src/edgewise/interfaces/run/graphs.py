@@ -22,6 +22,7 @@ class ThresholdGraphsInputs(StepInputs):
     method = traits.Str(mandatory=True, desc="the `desc` entity of the test's files")
     multiplicity = traits.Instance(Multiplicity, mandatory=True)
     graphs = traits.Instance(graph_settings.Graphs, mandatory=True)
+    n_threads = traits.Int(1, usedefault=True, nohash=True)
 
 
 class ThresholdGraphs(Step):
@@ -46,7 +47,7 @@ class ThresholdGraphs(Step):
         rows = []
         for threshold in settings.thresholds:
             label, weights = self._threshold(growth, threshold, stage)
-            found = graph_measures(weights, measures=measures)
+            found = graph_measures(weights, measures=measures, n_threads=self.inputs.n_threads)
             rows.append({"threshold": label, "max_density": growth.max_density(alpha), **found.summary()})
             nodes = pd.DataFrame({"Node": series.names, **found.nodes})
             stage.table(graph_nodes(label, method), nodes, "Graph measures of each region.", **facts)

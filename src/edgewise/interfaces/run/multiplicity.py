@@ -15,7 +15,6 @@ from edgewise.stats.multiplicity.adjust import adjust_p
 class CorrectionInputs(MethodInputs):
     test = File(exists=True, mandatory=True, desc="EdgeTest")
     multiplicity = traits.Instance(Multiplicity, mandatory=True)
-    n_threads = traits.Int(1, usedefault=True, nohash=True)
 
 
 class Correction(Step):

@@ -1,6 +1,8 @@
-"""Rows of numbers as `%.9g` prints them, ten times as fast."""
+"""Rows of numbers as `%.9g` prints them, several times as fast."""
 
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from edgewise.stats.kernels import kernel
 _DIGITS = 9
 _PAST_LAST = 10**_DIGITS
 _WIDEST = 17  # -1.23456789e-100 and a tab
-_BLOCK_VALUES = 2**17
+_BLOCK_VALUES = 2**15
 _REACH = 300
 _POWERS = np.array([float(f"1e{power}") for power in range(-_REACH, _REACH + 1)])
 # Scaling to nine digits is off by less than 3e-7, so only a number this close to a half can round wrongly.
@@ -20,16 +22,25 @@ _PER_1E8 = (1 << _BITS) // 10**8 + 1
 _TAB, _PLUS, _MINUS, _POINT, _ZERO, _E, _N, _SLASH, _A = b"\t+-.0en/a"
 
 
-def quick_rows(values: Floats) -> Iterator[bytes | None]:
+def quick_rows(values: Floats, n_threads: int = 1) -> Iterator[bytes | None]:
     """Each row's numbers between tabs, with n/a for NaN. None for a rare row that needs Python."""
     step = max(_BLOCK_VALUES // values.shape[1], 1)
-    text = np.empty((step, values.shape[1] * _WIDEST), dtype=np.uint8)
-    lengths, sure = np.empty(step, dtype=np.int64), np.empty(step, dtype=bool)
-    for start in range(0, len(values), step):
-        block = np.array(values[start : start + step], dtype=np.float64, order="C")
-        _print_rows(block, _POWERS, text, lengths, sure)
-        for row in range(len(block)):
-            yield text[row, : lengths[row]].tobytes() if sure[row] else None
+    coming: deque[Future[list[bytes | None]]] = deque()
+    with ThreadPoolExecutor(n_threads) as pool:
+        for start in range(0, len(values), step):
+            coming.append(pool.submit(_printed, values[start : start + step]))
+            if len(coming) > 2 * (n_threads - 1):
+                yield from coming.popleft().result()
+        yield from (row for block in coming for row in block.result())
+
+
+def _printed(values: Floats) -> list[bytes | None]:
+    text = np.empty((len(values), values.shape[1] * _WIDEST), dtype=np.uint8)
+    lengths, sure = np.empty(len(values), dtype=np.int64), np.empty(len(values), dtype=bool)
+    _print_rows(np.array(values, dtype=np.float64, order="C"), _POWERS, text, lengths, sure)
+    return [
+        line[:length].tobytes() if ok else None for line, length, ok in zip(text, lengths, sure, strict=True)
+    ]
 
 
 @kernel

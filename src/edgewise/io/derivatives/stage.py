@@ -63,8 +63,9 @@ class Staged:
 class Stage:
     """Writes data files with their sidecars. A `tail` follows the stem, and comes from `names`."""
 
-    def __init__(self, folder: Path, provenance: Provenance) -> None:
+    def __init__(self, folder: Path, provenance: Provenance, n_threads: int = 1) -> None:
         self.folder = folder
+        self.n_threads = n_threads
         self.provenance = provenance
         self._files: list[str] = []
         self._notes: list[str] = []
@@ -97,7 +98,7 @@ class Stage:
             "ValidDiagonal": False,
             "StorageFormat": "Full",
         }
-        write_matrix(self.file(tail, description, **draft | fields), values, names)
+        write_matrix(self.file(tail, description, **draft | fields), values, names, self.n_threads)
 
     def image(self, tail: str, image: Any, description: str, **fields: Any) -> None:
         """Write a nibabel image."""

@@ -48,9 +48,9 @@ def table_text(table: pd.DataFrame) -> str:
     return with_texts(table, as_text).to_csv(index=False, **options)
 
 
-def write_matrix(path: Path, values: Floats, names: Sequence[str]) -> None:
+def write_matrix(path: Path, values: Floats, names: Sequence[str], n_threads: int = 1) -> None:
     with atomic_path(path) as partial, partial.open("wb") as file:
-        file.writelines(_matrix_lines(values, names))
+        file.writelines(_matrix_lines(values, names, n_threads))
 
 
 def matrix_text(values: Floats, names: Sequence[str]) -> str:
@@ -58,9 +58,9 @@ def matrix_text(values: Floats, names: Sequence[str]) -> str:
     return b"".join(_matrix_lines(values, names)).decode()
 
 
-def _matrix_lines(values: Floats, names: Sequence[str]) -> Iterator[bytes]:
+def _matrix_lines(values: Floats, names: Sequence[str], n_threads: int = 1) -> Iterator[bytes]:
     yield f"{_cells(['Node', *names])}\n".encode()
-    for name, row in zip(names, _number_rows(values), strict=True):
+    for name, row in zip(names, _number_rows(values, n_threads), strict=True):
         yield b"%s\t%s\n" % (_cells([name]).encode(), row)
 
 
@@ -83,12 +83,12 @@ def _cells(texts: Sequence[str]) -> str:
     return line.getvalue()
 
 
-def _number_rows(values: Floats) -> Iterator[bytes]:
+def _number_rows(values: Floats, n_threads: int = 1) -> Iterator[bytes]:
     printed: Iterable[bytes | None] = [None] * len(values)
     if values.size >= _WORTH_COMPILING:
         from edgewise.io.derivatives.number_text import quick_rows
 
-        printed = quick_rows(values)
+        printed = quick_rows(values, n_threads)
     # One format call a row is several times faster than pandas' one a cell.
     row_format = "\t".join([NUMBER] * values.shape[1])
     for row, text in zip(values, printed, strict=True):

@@ -34,13 +34,12 @@ _CRITICAL_Z = 1.959964
 def connectome(status: RunStatus, output_dir: Path, atlas: str, outline: Volume | None) -> Iterator[Block]:
     run, settings = Outputs.of_run(status, output_dir), status.settings
     files, methods = run.of_atlas(atlas), connectomes_in(status)[atlas]
-    r, names = files.matrix("pearsoncorrelation")
-    np.fill_diagonal(r, np.nan)
+    r, names = files.off_diagonal("pearsoncorrelation")
     nodes = Nodes.read(output_dir, atlas, names)
     yield from _coverage(files, nodes, np.isfinite(r).sum(axis=0) == 0, settings["min_coverage"])
     yield from _spreads(run, atlas, r, nodes)
     for method in methods:
-        thresholded = files.matrix("thresholded", method)[0]
+        thresholded = files.off_diagonal("thresholded", method)[0]
         level = f"{correction_name(settings['corrections'][0])} at {settings['alpha']:g}"
         look_for = (
             "Networks should stand out as red squares on the diagonal; a red wash is global signal."
@@ -105,7 +104,7 @@ def _spreads(run: Outputs, atlas: str, r: Floats, nodes: Nodes) -> Iterator[Bloc
 @guarded("naive against corrected Z")
 def _against_naive(run: Outputs, files: Outputs, r: Floats, method: str) -> Iterator[Block]:
     n_kept = run.row(SUMMARY_QC)["kept_frames"]
-    z = upper(files.matrix("z", method)[0])
+    z = files.edges("z", method)
     naive = np.arctanh(np.clip(upper(r), -1 + 1e-9, 1 - 1e-9)) * np.sqrt(n_kept - 3)
     naive, z = naive[np.isfinite(z)], z[np.isfinite(z)]
     claimed, found = (np.mean(np.abs(values) > _CRITICAL_Z) for values in (naive, z))
@@ -122,7 +121,7 @@ def _against_naive(run: Outputs, files: Outputs, r: Floats, method: str) -> Iter
 def _tests(files: Outputs, methods: list[str], corrections: list[str]) -> Iterator[Block]:
     rows: list[Row] = []
     for method in methods:
-        edf = upper(files.matrix("edf", method)[0])
+        edf = files.edges("edf", method)
         sidecars = (files.sidecar(relmat(f"p{name}", method)) for name in corrections)
         counts = [cell(sidecar["EdgesSignificant"]) for sidecar in sidecars]
         rows.append([method, cell(float(np.nanmedian(edf))), *counts])

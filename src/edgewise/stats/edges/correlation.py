@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgewise.errors import ArgumentTypeError, TooLittleDataError
-from edgewise.stats.arrays import Bools, Floats, Seed, as_series, standardise, varies
+from edgewise.stats.arrays import Bools, Floats, Seed, as_series, mirrored, standardise, varies
 from edgewise.stats.denoising.denoiser import MIN_DOF, Denoiser
 from edgewise.stats.edges.estimator import Context, EdgeStatistics
 from edgewise.stats.estimators import estimator_class
@@ -170,13 +170,25 @@ def correlation_test(
 def square_test(r: Floats, edges: EdgeStatistics, usable: Bools, volatility: float) -> CorrelationTest:
     """Mirror the upper triangles of the `usable` regions' results, and put the other regions back as NaN."""
 
-    def square(matrix: Floats, diagonal: float = np.nan) -> Floats:
-        upper = np.triu(matrix, 1)
-        upper += upper.T
-        np.fill_diagonal(upper, diagonal)
-        full = np.full((len(usable), len(usable)), np.nan)
-        full[np.ix_(usable, usable)] = upper
-        return full
+    matrices = np.arctanh(r), edges.variance, edges.edf, edges.z, edges.p
+    fisher_z, variance, edf, z, p = (_square(matrix, usable) for matrix in matrices)
+    return CorrelationTest(_square(r, usable, 1.0), fisher_z, variance, edf, z, p, volatility)
 
-    fisher_z, variance, edf, z, p = map(square, (np.arctanh(r), edges.variance, edges.edf, edges.z, edges.p))
-    return CorrelationTest(square(r, 1.0), fisher_z, variance, edf, z, p, volatility)
+
+def correlations(x: Floats) -> tuple[Floats, Floats]:
+    """The `r` and `fisher_z` of `correlation_test`, without the cost of a test."""
+    values = kept_frames(x, None)[0]
+    series = standardise(values[:, (usable := varies(values))])
+    r = np.clip(series.T @ series, -LARGEST_R, LARGEST_R)
+    return _square(r, usable, 1.0), _square(np.arctanh(r), usable)
+
+
+def _square(matrix: Floats, usable: Bools, diagonal: float = np.nan) -> Floats:
+    upper = mirrored(np.broadcast_to(np.asarray(matrix, dtype=np.float64), (usable.sum(),) * 2))
+    upper += 0  # no negative zeros
+    np.fill_diagonal(upper, diagonal)
+    if usable.all():
+        return upper
+    full = np.full((len(usable), len(usable)), np.nan)
+    full[np.ix_(usable, usable)] = upper
+    return full

@@ -144,9 +144,13 @@ def grow_graph(r: ArrayLike, z: ArrayLike, p: ArrayLike, *, edges: str = "positi
     if len({matrix.shape for matrix in matrices}) > 1:
         raise ValueError(f"r, z and p need one shape, but have {[matrix.shape for matrix in matrices]}.")
     present = np.all([present_regions(matrix) for matrix in matrices], axis=0)
-    upper = np.triu_indices(len(present), 1)
+    upper = ~np.tri(len(present), dtype=bool)
     r, z, p = (matrix[upper] for matrix in matrices)
     weights = np.abs(r) if edges == "both" else r if edges == "positive" else -r
     candidates = np.flatnonzero((weights > 0) & ~np.isnan(z) & ~np.isnan(p))
-    order = candidates[np.lexsort((-weights[candidates], -np.abs(z[candidates])))]
-    return GraphGrowth(present, np.column_stack(upper)[order], weights[order], p[order])
+    sizes = -np.abs(z[candidates])
+    ranks = np.argsort(sizes)
+    if (sizes[ranks][1:] == sizes[ranks][:-1]).any():  # only ties need the slower sort
+        ranks = np.lexsort((-weights[candidates], sizes))
+    order = candidates[ranks]
+    return GraphGrowth(present, np.argwhere(upper)[order], weights[order], p[order])

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csgraph
+from scipy.sparse import csgraph, csr_array
 
-from edgewise.stats.arrays import Bools, Floats
-from edgewise.stats.graphs import shortest_paths
+from edgewise.stats.arrays import Bools, Floats, is_mirrored, mirrored
+from edgewise.stats.graphs import shortest_paths, unweighted
+from edgewise.stats.graphs.parts import in_parts
 from edgewise.stats.public import public
+
+_PRODUCT_ROWS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,78 +45,97 @@ class GraphMeasures:
 
 
 class _Graph:
-    """Weights without missing regions. With weights of 0 and 1, each formula is its binary form."""
+    """Weights without missing regions. Each measure is a method."""
 
-    def __init__(self, weights: Floats) -> None:
-        self.weights = weights
-        self.n = len(weights)
-        degree = np.count_nonzero(weights, axis=1)
-        self.neighbour_pairs = np.maximum(degree * (degree - 1), 1)
-        with np.errstate(divide="ignore"):
-            self.lengths = 1 / weights
+    def __init__(self, weights: Floats, n_threads: int) -> None:
+        self.weights, self.n, self.n_threads = weights, len(weights), n_threads
+        self.bits = unweighted.as_bits(weights > 0)
+        self.degrees = np.count_nonzero(weights, axis=1)
+        self.others = max(self.n - 1, 1)
+        self.other_pairs = max((self.n - 1) * (self.n - 2), 1)
+        self.neighbour_pairs = np.maximum(self.degrees * (self.degrees - 1), 1)
 
-    @cached_property
-    def distances(self) -> Floats:
-        return shortest_paths.distances(self.lengths)
+    def degree(self) -> Floats:
+        return self.degrees.astype(float)
+
+    def betweenness(self) -> Floats:
+        parts = in_parts(partial(unweighted.betweenness, self.bits), self.n, self.n_threads)
+        return np.sum(parts, axis=0) / self.other_pairs
+
+    def clustering(self) -> Floats:
+        return self._each(partial(unweighted.closed_pairs, self.bits)) / self.neighbour_pairs
+
+    def local_efficiency(self) -> Floats:
+        return self._each(partial(unweighted.closeness, self.bits, local=True)) / self.neighbour_pairs
+
+    def global_efficiency(self) -> Floats:
+        return self._each(partial(unweighted.closeness, self.bits, local=False)) / self.others
 
     def strength(self) -> Floats:
         return self.weights.sum(axis=1)
 
-    def betweenness(self) -> Floats:
-        through = shortest_paths.betweenness(self.lengths.astype(float), self.distances.astype(float))
-        return through / max((self.n - 1) * (self.n - 2), 1)
+    def weighted_betweenness(self) -> Floats:
+        return shortest_paths.betweenness(self._lengths, self._distances, self.n_threads) / self.other_pairs
 
-    def clustering(self) -> Floats:
+    def weighted_clustering(self) -> Floats:
         roots = np.cbrt(self.weights)
-        return np.einsum("ij,ij->i", roots @ roots, roots, dtype=float) / self.neighbour_pairs
 
-    def global_efficiency(self) -> Floats:
-        return _closeness(self.distances).sum(axis=1) / max(self.n - 1, 1)
+        def closed(start: int, stop: int) -> Floats:
+            return np.einsum("ij,ij->i", roots[start:stop] @ roots, roots[start:stop])
 
-    def local_efficiency(self) -> Floats:
-        roots, lengths = np.cbrt(self.weights, dtype=float), np.cbrt(self.lengths)
-        total = np.zeros(self.n)
-        for node, row in enumerate(roots):
+        return self._each(closed, _PRODUCT_ROWS) / self.neighbour_pairs
+
+    def weighted_local_efficiency(self) -> Floats:
+        roots, lengths = np.cbrt(self.weights), np.cbrt(self._lengths)
+
+        def around(row: Floats) -> float:
             near = np.flatnonzero(row)
             among = shortest_paths.distances(lengths[near].take(near, axis=1))
-            total[node] = row[near] @ _closeness(among) @ row[near]
+            return float(row[near] @ _closeness(among) @ row[near])
+
+        total = self._each(lambda start, stop: np.array([around(row) for row in roots[start:stop]]))
         return total / self.neighbour_pairs
+
+    def weighted_global_efficiency(self) -> Floats:
+        return _closeness(self._distances).sum(axis=1) / self.others
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 1 / self.weights
+
+    @cached_property
+    def _distances(self) -> Floats:
+        return shortest_paths.distances(self._lengths, self.n_threads)
+
+    def _each(self, work: Callable[[int, int], Floats], size: int = 64) -> Floats:
+        return np.concatenate(in_parts(work, self.n, self.n_threads, size))
 
 
 def _closeness(distances: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        inverse = np.divide(1, distances, dtype=float)
+        inverse = 1 / distances
     np.fill_diagonal(inverse, 0)
     return inverse
 
 
-_FORMULAS: dict[str, Callable[[_Graph], Floats]] = {
-    "degree": _Graph.strength,
-    "betweenness": _Graph.betweenness,
-    "clustering": _Graph.clustering,
-    "local_efficiency": _Graph.local_efficiency,
-    "global_efficiency": _Graph.global_efficiency,
-    "strength": _Graph.strength,
-    "weighted_betweenness": _Graph.betweenness,
-    "weighted_clustering": _Graph.clustering,
-    "weighted_local_efficiency": _Graph.local_efficiency,
-    "weighted_global_efficiency": _Graph.global_efficiency,
-}
-MEASURES = tuple(_FORMULAS)
-BINARY_MEASURES = MEASURES[:5]
+BINARY_MEASURES = ("degree", "betweenness", "clustering", "local_efficiency", "global_efficiency")
+MEASURES = (*BINARY_MEASURES, "strength", *(f"weighted_{name}" for name in BINARY_MEASURES[1:]))
 
 
 def present_regions(matrix: Floats) -> Bools:
     """Mark the regions of a symmetric matrix that have a value with some other region."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"Expected a square matrix of regions, but its shape is {matrix.shape}.")
-    if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=1e-12, equal_nan=True):
+    if not (is_mirrored(matrix) or np.allclose(matrix, matrix.T, rtol=1e-6, atol=1e-12, equal_nan=True)):
         raise ValueError("The matrix is not symmetric. Graphs are undirected.")
     return np.asarray(~(np.isnan(matrix) | np.eye(len(matrix), dtype=bool)).all(axis=1))
 
 
 @public
-def graph_measures(weights: ArrayLike, *, measures: Sequence[str] = MEASURES) -> GraphMeasures:
+def graph_measures(
+    weights: ArrayLike, *, measures: Sequence[str] = MEASURES, n_threads: int = 1
+) -> GraphMeasures:
     """Measure each node of an undirected graph.
 
     Parameters
@@ -124,6 +146,8 @@ def graph_measures(weights: ArrayLike, *, measures: Sequence[str] = MEASURES) ->
     measures : sequence of str
         Any of the binary `degree`, `betweenness`, `clustering`, `local_efficiency` and `global_efficiency`,
         and of `strength` and the other four with the prefix `weighted_`.
+    n_threads : int
+        The result does not depend on it.
 
     Returns
     -------
@@ -158,17 +182,15 @@ def graph_measures(weights: ArrayLike, *, measures: Sequence[str] = MEASURES) ->
         raise ValueError(f"Unknown measure {unknown[0]!r}. Choose from {', '.join(MEASURES)}.")
     full = np.asarray(weights, dtype=float)
     present = present_regions(full)
-    values = np.triu(full[np.ix_(present, present)], 1)
+    values = mirrored(full if present.all() else full[np.ix_(present, present)])
+    np.fill_diagonal(values, 0)
     if (values < 0).any() or np.isinf(values).any():
         raise ValueError("Weights must be finite and not negative. Drop negative edges, or take their size.")
-    values = np.where(values > 0, values, 0.0)
-    values += values.T
-    # Counts of steps and of triangles are exact in float32, which is twice as fast.
-    binary, weighted = _Graph((values > 0).astype(np.float32)), _Graph(values)
-    nodes = {}
+    values[~(values > 0)] = 0
+    graph, nodes = _Graph(values, n_threads), {}
     for name in measures:
         nodes[name] = np.full(len(full), np.nan)
-        nodes[name][present] = _FORMULAS[name](binary if name in BINARY_MEASURES else weighted)
+        nodes[name][present] = getattr(graph, name)()
     n, n_edges = len(values), int(np.count_nonzero(values)) // 2
-    n_components = int(csgraph.connected_components(values > 0, directed=False)[0]) if n else 0
+    n_components = int(csgraph.connected_components(csr_array(values > 0), directed=False)[0]) if n else 0
     return GraphMeasures(nodes, n, n_edges, n_components, 2 * n_edges / (n * (n - 1)) if n else np.nan)

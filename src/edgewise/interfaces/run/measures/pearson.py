@@ -8,7 +8,7 @@ from edgewise.interfaces.run.models import RegionSeries
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings import Settings
 from edgewise.stats.arrays import Floats
-from edgewise.stats.edges.correlation import CorrelationTest, correlation_test
+from edgewise.stats.edges.correlation import CorrelationTest, correlation_test, correlations
 from edgewise.stats.multiplicity.maxt import maxt_test
 
 
@@ -22,16 +22,16 @@ class Pearson(Measure):
         return [cls()]
 
     def stage_values(self, series: RegionSeries, stage: Stage) -> None:
-        test = correlation_test(series.cleaned, "naive")
+        r, fisher_z = correlations(series.cleaned)
         stage.matrix(
             self.tail("pearsoncorrelation"),
-            test.r,
+            r,
             series.names,
             "Pearson correlation",
             "Pearson's correlation of the cleaned series, without shrinkage.",
             ValidDiagonal=True,
         )
-        stage.matrix(self.tail("fisherz"), test.fisher_z, series.names, "Fisher's z", "atanh of Pearson's r.")
+        stage.matrix(self.tail("fisherz"), fisher_z, series.names, "Fisher's z", "atanh of Pearson's r.")
 
     def test(self, series: RegionSeries, method: str, **arguments: Any) -> CorrelationTest:
         return correlation_test(series.cleaned, method, **arguments)
