@@ -28,7 +28,7 @@ def write_every_output(folder):
     everything = [*EVERYTHING.split(), "--datasets", folder / "raw"]
     group, volume, surface = folders = [folder / name for name in ("group", "volume", "surface")]
 
-    assert study.run(group, "--task-id", "rest", "--seeds", "a1") == 0
+    assert study.run(group, "--task-id", "rest", "--seeds", "a1", "--measures", "partial") == 0
     omnibus = ["--contrast", "site", "--joint-correction", "--n-perm", 20, "--graph-thresholds", "none"]
     assert study.run(group, "--task-id", "rest", *omnibus, level="group") == 0
     assert (
