@@ -11,7 +11,8 @@ EVERYTHING = (
     "--seeds a1 --write-bold despiked denoised --task-glm --task-contrasts face-house "
     "--window-mode df --window-df-maps --graph-thresholds statistical cost-efficient 0.425 --graph-curves "
     "--methods calibrated xdf --corrections fdrby maxt --scale-connectomes --write-graph "
-    "--measures partial --create-matrices 100"
+    "--measures partial --create-matrices 100 --task-regression canonical --conditions face house "
+    "--local-measures alff falff reho"
 )
 
 
@@ -28,7 +29,8 @@ def write_every_output(folder):
     everything = [*EVERYTHING.split(), "--datasets", folder / "raw"]
     group, volume, surface = folders = [folder / name for name in ("group", "volume", "surface")]
 
-    assert study.run(group, "--task-id", "rest", "--seeds", "a1", "--measures", "partial") == 0
+    for_groups = ["--seeds", "a1", "--measures", "partial", "--local-measures", "reho"]
+    assert study.run(group, "--task-id", "rest", *for_groups) == 0
     omnibus = ["--contrast", "site", "--joint-correction", "--n-perm", 20, "--graph-thresholds", "none"]
     assert study.run(group, "--task-id", "rest", *omnibus, level="group") == 0
     assert (
