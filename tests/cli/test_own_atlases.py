@@ -41,6 +41,7 @@ def test_each_subjects_segmentation_through_to_the_group(tmp_path, plain):
         assert_allclose(matrix(out, f"sub-{at}*space-T1w_atlas-aparcaseg_{R}"), plain, atol=1e-6)
     assert json.loads(one(out, f"sub-2*{R[:-3]}json").read_text())["AtlasFile"] == own.name
     assert [len(list(out.rglob(f"*seed-{seed}_stat-fisherz*.gz"))) for seed in ("lesion", "area1")] == [1, 3]
+    assert "aparcaseg (each subject's own)" in one(out, "CITATION.md").read_text()
     assert any("has no map" in note for note in status(out, "sub-1*")["Notes"])
     assert study.run(out, "--n-perm", "0", "--atlases", "aparcaseg", level="group") == 0
     assert "area6" in one(out / "group", "*contrast-mean_stat-effect_relmat.tsv").read_text()

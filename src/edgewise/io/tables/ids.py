@@ -61,7 +61,7 @@ class _Labels:
             return []
         keys = [key for form in (typed, self._prefix.sub("", typed)) for key in _keys(form)]
         fits = {label for key in keys for label in self._loose.get(key, set())}
-        return sorted(fits or self._endings.get(_keys(typed)[0], ()))
+        return sorted(fits or self._endings.get(_keys(typed)[0], set()))
 
 
 def _keys(text: str) -> tuple[str, tuple[str, ...]]:
