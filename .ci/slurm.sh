@@ -95,7 +95,7 @@ launch() {
 edgewise-demo . --subjects 5 --simulate-only
 truncate --size=1000 fmriprep/sub-05/func/*_bold.nii.gz
 out="$scratch/out 100%j \$(touch expanded)'s"
-options=(--group-model group --contrast group --n-perm 100 --n-boot 100)
+options=(--group-model group --contrast group --n-perm 100 --n-boot 100 --output-format hdf5)
 start_slurm
 
 launch --subjects-per-task 2 --sbatch --mem-per-cpu=3G --group-sbatch --mem=5G

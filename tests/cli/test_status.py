@@ -90,5 +90,12 @@ def test_the_group_request_grows_with_the_study(study, out, capsys):
     small, large = (group_request([job] * n, settings) for n in (100, 40_000))
     assert all(getattr(large, name) > value for name, value in vars(small).items())
     assert large.temporary_gigabytes * 2**30 > 40_000 * 79_800 * 4
-    without_draws = replace(settings, group=replace(settings.group, n_perm=0))
-    assert group_request([job] * 40_000, without_draws).minutes < large.minutes
+
+    def minutes(*options):
+        own = parse_settings(study.arguments(out, *options))
+        return group_request([replace(job, settings=own)] * 40_000, own).minutes
+
+    maps = ("--local-measures", "reho")
+    assert max(minutes("--n-perm", 0), minutes("--graph-thresholds", "none")) < large.minutes
+    assert min(minutes("--measures", "pearson", "partial"), minutes(*maps)) > large.minutes
+    assert minutes(*maps, "--group-maps", "none") == large.minutes
