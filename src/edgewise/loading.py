@@ -29,6 +29,7 @@ from edgewise.planning.group.index import group_folder, read_group_index, why_ou
 from edgewise.planning.group.same_settings import differences
 from edgewise.settings.shapes import Shapes
 from edgewise.stats.arrays import Floats
+from edgewise.stats.public import public
 
 Labels = str | int | Sequence[str | int]
 _SHORT = {"subject": "sub", "session": "ses", "acquisition": "acq", "direction": "dir"}
@@ -73,6 +74,7 @@ class _Matrix:
     status: RunStatus | None
 
 
+@public
 def load_connectomes(
     output_dir: str | Path,
     atlas: str | None = None,

@@ -10,6 +10,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse import coo_matrix
 
 import edgewise
 from edgewise.stats.public import looks_transposed, public
@@ -20,11 +21,7 @@ X[50] += 12
 ON = (np.arange(120) // 15 % 2).astype(float)
 DESIGN = np.column_stack([ON, np.ones(120)])
 EFFECTS = RNG.normal(size=(12, 5))
-FUNCTIONS = {
-    name: value
-    for name in edgewise.__all__
-    if inspect.isfunction(value := getattr(edgewise, name)) and ".stats." in value.__module__
-}
+FUNCTIONS = {name: value for name in edgewise.__all__ if inspect.isfunction(value := getattr(edgewise, name))}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -33,7 +30,7 @@ def test_an_argument_of_the_wrong_kind_is_a_value_error_that_names_it(name):
     parameters = inspect.signature(function).parameters
     first = next(iter(parameters))
     required = {key: object() for key, given in parameters.items() if given.default is given.empty}
-    required.pop("options", None)
+    required = {key: value for key, value in required.items() if "**" not in str(parameters[key])}
     with pytest.raises(ValueError, match=f"`{first}` must be"):
         function(**required)
 
@@ -58,6 +55,8 @@ def test_every_default_may_be_spelt_out(name):
         (lambda: edgewise.denoise(X, 2.0, dummy_scans=2.5), "`dummy_scans` must be a whole number"),
         (lambda: edgewise.despike(X, n_threads=0), "`n_threads` must be at least 1"),
         (lambda: edgewise.alff(X, 2.0, band=0.1), "`band` must be a pair"),
+        (lambda: edgewise.denoise(X, 2.0, high_pass=1e-12), "too low for a filter"),
+        (lambda: edgewise.correlation_test(X, "naive").confidence_interval("95%"), "`confidence_level` must"),
         (lambda: edgewise.reho(X, None), "`neighbours` must be"),
         (lambda: edgewise.condition_test(X, ON, None), "`weights_b` must be an array"),
         (lambda: edgewise.group_test(EFFECTS, None, n_perm=np.nan), "`n_perm` must be a whole number"),
@@ -76,6 +75,14 @@ def test_bad_arguments_raise_the_promised_error(call, said):
 def test_whole_floats_and_numpy_scalars_are_good_arguments():
     plain = edgewise.denoise(X, 2.0, dummy_scans=2).series
     assert_allclose(edgewise.denoise(X.tolist(), np.float32(2), dummy_scans=2.0).series, plain)
+
+
+def test_every_seed_of_numpys_and_every_form_of_matrix_is_a_good_argument():
+    for rng in ([1, 2], np.random.PCG64(0), np.random.SeedSequence(0)):
+        assert edgewise.simulate_ar(10, 0.5, 2, rng=rng).shape == (10, 2)
+    lost = np.zeros(X.shape, dtype=int)
+    dense, old = (edgewise.df_windows(X, lost, 3, weights=form(np.eye(5))) for form in (np.array, coo_matrix))
+    assert_allclose(dense.mean_df, old.mean_df)
 
 
 # Each result, for series that are multiplied by `s`, in a form that must not depend on it.

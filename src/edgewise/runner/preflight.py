@@ -48,6 +48,7 @@ def check_participant_level(settings: Settings, jobs: Sequence[Job], root: Path)
 def check_group_level(settings: Settings) -> None:
     folder = settings.output_dir / names.GROUP_FOLDER
     check_not_outputs(_named_files(settings), [folder])
+    _check_work_dir(settings, settings.fmri_dir.resolve())
     if not (folder / names.GROUP_INDEX).exists():
         check_free([settings.output_dir / names.GROUP_PAGE])
 

@@ -2,9 +2,11 @@
 
 import functools
 import inspect
+import os
 import sys
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -43,6 +45,8 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         except TypeError as error:
             raise ArgumentTypeError(f"{function.__name__}(): {error}") from None
         for name, value in call.arguments.items():
+            if signature.parameters[name].kind is inspect.Parameter.VAR_KEYWORD:
+                continue
             # `str | ArrayLike` is `ArrayLike` to Python, so only its default shows that it takes a word.
             if not (isinstance(value, str) and isinstance(signature.parameters[name].default, str)):
                 call.arguments[name] = _checked(name, value, hints().get(name, Any))
@@ -84,6 +88,10 @@ def _lag_one(values: Floats) -> float:
 
 def _checked(name: str, value: Any, hint: Any) -> Any:
     """The value, with a switch as a bool, and a whole float as an int, where that is wanted."""
+    if (name == "rng" and _is_seed(value)) or (name == "n_threads" and value is None):
+        return value if name == "rng" else 1
+    if float in _choices(hint) and _is_array(value) and np.size(value) == 1:
+        value = np.asarray(value).item() if np.ndim(value) else value
     if not _fits(value, hint, labels=name in _LABELS):
         kind = f"this {getattr(value, 'dtype', '')} {type(value).__name__}".replace("  ", " ")
         given = repr(value) if np.isscalar(value) or value is None else kind
@@ -127,7 +135,17 @@ def _fits(value: Any, hint: Any, *, labels: bool = False) -> bool:
         return listed and (kind is Sequence or len(value) == len(parts)) and _all_fit(value, parts[0])
     if not isinstance(kind, type):  # a Literal, whose function names the choices
         return isinstance(value, str)
-    return kind is Any or isinstance(value, kind)
+    if kind is slice or hasattr(kind, "tocsr"):  # an index, or a sparse matrix, may come in any form
+        return isinstance(value, kind) or hasattr(value, "tocsr") or (_is_array(value) and np.ndim(value) > 0)
+    return kind is Any or isinstance(value, os.PathLike if kind is Path else kind)
+
+
+def _is_seed(value: Any) -> bool:
+    try:
+        np.random.default_rng(value)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _all_fit(values: Collection[Any], hint: Any) -> bool:

@@ -18,6 +18,7 @@ from edgewise.io.derivatives.readers import is_output
 from edgewise.io.derivatives.writers import MISSING
 from edgewise.io.spreadsheet_text import as_named, as_text
 from edgewise.stats.arrays import Floats, Ints
+from edgewise.stats.public import public
 
 _KEYS = ["node1", "node2", "window", "time"]
 CHUNK = (32, 256)  # windows x pairs: neither one pair nor one window needs much of the file
@@ -77,6 +78,7 @@ def _write_tidy(path: Path, axes: Axes, arrays: dict[str, Floats]) -> None:
             file.write(names.getvalue() + text.replace("\n", "\n" + names.getvalue()) + "\n")
 
 
+@public
 def read_dynamic(path: Path | str, pairs: Sequence[tuple[str, str]] | None = None) -> pd.DataFrame:
     """Read a `desc-dynamic` or `desc-dynamictests` time series, TSV or HDF5, as one tidy table.
 

@@ -22,10 +22,12 @@ from edgewise.io.listing import some
 from edgewise.io.spreadsheet_text import as_named
 from edgewise.io.text import read_json
 from edgewise.stats.arrays import Floats
+from edgewise.stats.public import public
 
 _REMEDY = "Run the level that wrote it again."
 
 
+@public
 def read_matrix(path: str | Path, name: str | None = None) -> tuple[Floats, tuple[str, ...]]:
     """Read a matrix that the command wrote.
 

@@ -27,7 +27,7 @@ def withdrawn(runs: Sequence[GroupRun], dataset: Dataset | None, table: Particip
             absent.setdefault(" or ".join(lacking), []).append(f"sub-{subject}")
     for place, names in absent.items():
         yield (
-            f"Not in {place}, but in OUTPUT_DIR, and so in every analysis that needs no column of the table: "
+            f"Not in {place}, but in OUTPUT_DIR, and so in each analysis that has the values it needs: "
             f"{some(names)}. If withdrawn, delete the subject's folder there, or use --participant-label."
         )
     if dataset:

@@ -61,6 +61,7 @@ class Denoiser:
     timeline: Timeline
     budget: Budget
 
+    @public
     def apply(self, x: Floats) -> Floats:
         """Clean input frames x series. Returns the kept frames, in the precision of `x`."""
         if len(x) != self.timeline.n_frames:

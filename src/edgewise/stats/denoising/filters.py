@@ -57,6 +57,10 @@ def butterworth(
             f"The cut-off {max(edges):g} Hz is not below the Nyquist frequency, {nyquist:.4g} Hz at "
             f"TR {tr:g} s. Lower it, or set it to 0 to leave that side unfiltered."
         )
+    if min(edges) < 1e-7 * nyquist:
+        raise BadDataError(
+            f"The cut-off {min(edges):g} Hz is too low for a filter at TR {tr:g} s. Use 0 for none."
+        )
     from scipy import signal  # Slow to import, and of no use to those who only test correlations.
 
     kind = "bandpass" if len(edges) == 2 else "highpass" if high_pass else "lowpass"

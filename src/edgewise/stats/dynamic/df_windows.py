@@ -42,6 +42,7 @@ class DfWindows:
     df: Floats
     worth: Floats
 
+    @public
     def maps(self, lost: Ints) -> Floats:
         """Windows x voxels of df, in float32, for the `lost` that made these windows."""
         counted = self.worth @ (1 - _bits(np.arange(2 ** len(self.worth)), len(self.worth))).T

@@ -50,6 +50,7 @@ class CorrelationTest:
         # Not a field, so that the fields stay arrays of one shape.
         object.__setattr__(self, "volatility", volatility)
 
+    @public
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Each correlation's interval, tanh(`fisher_z` ± 1.96 sqrt(`variance`)) at 95%, as `low` and `high`.
 

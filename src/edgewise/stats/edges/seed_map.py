@@ -54,6 +54,7 @@ class SeedMap:
         """atanh(r)."""
         return np.arctanh(self.r)
 
+    @public
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Each correlation's interval in this run, tanh(`fisher_z` ± 1.96 sqrt(`variance`)) at 95%."""
         return fisher_interval(self.fisher_z, self.variance, confidence_level)

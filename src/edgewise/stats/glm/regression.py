@@ -65,6 +65,7 @@ class ContrastTest:
     z: Floats
     p: Floats
 
+    @public
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Each effect's interval, not corrected for their number, as `low` and `high`."""
         if self.variance is None:

@@ -41,23 +41,28 @@ class GraphGrowth:
         n = int(self.present.sum())
         return n * (n - 1) // 2
 
+    @public
     def at_p(self, alpha: float = 0.05) -> Floats:
         """The statistical threshold: the graph of the edges with p <= `alpha`."""
         return self._graph(self._significant(alpha))
 
+    @public
     def at_density(self, density: float) -> Floats:
         """The proportional threshold. The graph is sparser than asked where the edges run out."""
         return self._graph(slice(self._count(density)))
 
+    @public
     def max_density(self, alpha: float = 0.05) -> float:
         """The largest density that can be interpreted: beyond it, an edge with p > `alpha` enters."""
         first_failure = np.argmin(np.append(self._significant(alpha), False))
         return int(first_failure) / self.n_pairs if self.n_pairs else np.nan
 
+    @public
     def reaches(self, density: float) -> bool:
         """Whether there are enough edges for this density."""
         return self._count(density) <= len(self.pairs)
 
+    @public
     def cost_efficient_density(self, densities: Sequence[float] = DENSITIES) -> float:
         """The density, of 1 to 50% by default, that maximises binary global efficiency minus density."""
         best, best_gain = densities[0], -np.inf
@@ -70,6 +75,7 @@ class GraphGrowth:
                 break
         return best
 
+    @public
     def density_curve(
         self, densities: Sequence[float] = DENSITIES, *, measures: Sequence[str] = MEASURES
     ) -> list[dict[str, float]]:
@@ -77,6 +83,7 @@ class GraphGrowth:
         reached = [density for density in densities if self.reaches(density)]
         return [self._row(density, slice(self._count(density)), measures) for density in reached]
 
+    @public
     def p_curve(
         self, levels: Sequence[float] = P_LEVELS, *, measures: Sequence[str] = MEASURES
     ) -> list[dict[str, float]]:

@@ -19,6 +19,7 @@ class CombinedRuns:
     variance: Floats
     z: Floats | None
 
+    @public
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Each effect's interval, not corrected for their number, as `low` and `high`."""
         return t_interval(self.effect, self.variance, confidence_level)

@@ -46,10 +46,12 @@ class MixedEffects:
     z: Floats
     p: Floats
 
+    @public
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and upper confidence limits of each effect, not corrected for many edges."""
         return self.confidence_interval(level)
 
+    @public
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """The same limits as `low` and `high`, under the name that every result has."""
         return t_interval(self.effect, self.variance, confidence_level, self.df)

@@ -48,6 +48,7 @@ class ConditionTest:
     a: CorrelationTest
     b: CorrelationTest
 
+    @public
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """The interval of each difference in Fisher's z, as `low` and `high`."""
         return t_interval(self.effect, self.variance * (1 - 2 / self.df), confidence_level, self.df)

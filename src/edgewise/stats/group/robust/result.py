@@ -8,6 +8,7 @@ import numpy as np
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.arrays import rank_among
 from edgewise.stats.intervals import ConfidenceInterval, t_interval
+from edgewise.stats.public import public
 
 # A draw that gives back the data must count against them, whatever float32 rounding does.
 TIE = 1e-4
@@ -71,10 +72,12 @@ class GroupTest:
     def p_nbs(self) -> Floats | None:
         return self.p_cluster
 
+    @public
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and upper confidence limits of each effect, not corrected for many edges."""
         return self.confidence_interval(level)
 
+    @public
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """The same limits as `low` and `high`, under the name that every result has."""
         return t_interval(self.effect, self.variance, confidence_level, self.df)
