@@ -18,7 +18,7 @@ class Roy(Estimator[Lagged]):
 
     def __init__(self, context: Context, *, window: float = 1.0) -> None:
         super().__init__(context)
-        if not 0 < window < np.inf:
+        if not (isinstance(window, int | float | np.number) and 0 < window < np.inf):
             raise ValueError(f"Roy's `window` must be a positive number, not {window!r}.")
         timeline = context.timeline
         width = window * np.sqrt(timeline.n_kept)
