@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import betainc, betaincinv
 from scipy.stats import spearmanr
 
-from edgewise.stats.arrays import Floats, varies
+from edgewise.stats.arrays import Floats, rescaled, varies
 from edgewise.stats.group.arrays import as_edges, map_blocks
 from edgewise.stats.public import public
 
@@ -97,6 +97,7 @@ def stream_qc_fc(
 
 
 def _correlate(effects: Floats, motion: Floats) -> Floats:
+    effects, motion = rescaled(effects), rescaled(motion)
     present = np.isfinite(effects) & np.isfinite(motion)[:, None]
     n = present.sum(axis=0)
 
