@@ -266,6 +266,12 @@ def test_few_degrees_of_freedom_get_a_warning(study):
     notes = " ".join(study.run("--contrast", "rare").notes)
     assert f"contrast-rare has only {np.median(study.edges('contrast-rare_stat-df')):.1f} degrees" in notes
     assert "contrast-mean has only" not in notes
+    for at in range(N):
+        study.add(at, entities={"task": "nback"})
+    notes = study.run("--contrast", "rare").notes
+    few, motion = ([note for note in notes if words in note] for words in ("has only", "motion"))
+    assert len(few) == len(motion) == 1
+    assert all(f"{STEM.replace('rest', 'nback')}, {STEM}" in note for note in few + motion)
 
 
 def test_an_edge_that_one_member_of_a_group_has_is_not_tested(study):

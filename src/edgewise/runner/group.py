@@ -3,11 +3,25 @@
 import hashlib
 import os
 import tempfile
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from edgewise.io.atomic import writing
-from edgewise.io.derivatives.names import RUNS_QC, build, own_uri, parse, stem_of
+from edgewise.io.derivatives.names import (
+    RUNS_QC,
+    SURVIVORS,
+    build,
+    named,
+    own_uri,
+    parse,
+    sidecar_of,
+    stem_of,
+)
 from edgewise.io.derivatives.stage import Provenance, Stage, Staged
+from edgewise.io.listing import some
+from edgewise.io.text import read_json
+from edgewise.planning.group.contrasts import contrast_prefix, few_df
 from edgewise.planning.group.index import Result
 from edgewise.planning.group.plan import GroupPlan
 from edgewise.planning.group.runs import runs_table
@@ -34,8 +48,22 @@ def run_group(plan: GroupPlan, settings: Settings) -> list[str]:
             own = execute(init_group_wf(analysis, model, settings), work, settings.running)
             results += index_entries(analysis, model, own, study, settings)
             staged += own
-        notes = list(dict.fromkeys([*plan.notes, *(note for part in staged for note in part.notes)]))
+        of_nodes = (note for part in staged for note in part.notes)
+        notes = list(dict.fromkeys([*plan.notes, *_few_df_notes(plan, staged), *of_nodes]))
         return publish_group(results, staged, notes, study, settings.output_dir)
+
+
+def _few_df_notes(plan: GroupPlan, staged: Sequence[Staged]) -> Iterator[str]:
+    """One for each contrast, however many analyses it concerns."""
+    files = {file.name: file for part in staged for file in part.files}
+    few: dict[str, dict[str, float]] = defaultdict(dict)
+    for analysis, model in plan.analyses:
+        for contrast in model.contrasts:
+            name = named(contrast_prefix(analysis, contrast), analysis.writes(sidecar_of(SURVIVORS)))
+            if name in files and few_df(name, df := read_json(files[name])["DegreesOfFreedom"]):
+                few[f"contrast-{contrast.name}"][analysis.title] = df
+    for name, dfs in few.items():
+        yield f"{few_df(name, min(dfs.values()))} That concerns {some(list(dfs), 3)}."
 
 
 def _stage_runs(study: Study, settings: Settings, work: Path) -> Staged:

@@ -24,7 +24,7 @@ from edgewise.io.derivatives.names import (
 )
 from edgewise.io.derivatives.stage import Stage
 from edgewise.planning.group.analyses import Analysis
-from edgewise.planning.group.contrasts import Contrast, few_df
+from edgewise.planning.group.contrasts import Contrast
 from edgewise.planning.group.members import Member
 from edgewise.planning.group.model import Model
 from edgewise.stats.arrays import Floats, Ints
@@ -85,7 +85,7 @@ class ContrastEdges(Step):
         if isinstance(edges.layout, Pairs):
             edges.write_thresholded(edges.layout, inputs.corrections[0])
             edges.write_components(edges.layout)
-        stage.note(*cautions(edges.fit, stem, inputs.alpha))
+        stage.note(*cautions(edges.fit, inputs.alpha))
         write_subjects(stage, inputs.analysis, inputs.model)
         return True
 
@@ -207,16 +207,14 @@ def estimates(fit: Fit) -> dict[str, Floats]:
     return {**first, **{name: fit.values[name] for name in ("n", "z", "p")}}
 
 
-def cautions(fit: Fit, stem: str, alpha: float) -> list[str]:
-    notes = []
-    if warning := few_df(stem, np.nanmedian(fit.values["df"])):
-        notes.append(warning)
-    if fit.family_wise and fit.smallest_p > alpha:
-        notes.append(
-            f"{stem}: with so few subjects or {fit.scheme}, family-wise p cannot fall below about "
-            f"{fit.smallest_p:.2g}, whatever the effect."
-        )
-    return notes
+def cautions(fit: Fit, alpha: float) -> list[str]:
+    """They name no analysis, so that all those of one sample share them."""
+    if not fit.family_wise or fit.smallest_p <= alpha:
+        return []
+    return [
+        f"With so few subjects or {fit.scheme}, family-wise p cannot fall below about {fit.smallest_p:.2g}, "
+        "whatever the effect."
+    ]
 
 
 def _identity(member: Member, analysis: Analysis) -> dict[str, str | None]:

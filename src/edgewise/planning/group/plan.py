@@ -1,7 +1,7 @@
 """Everything that the group level will do, settled before any connectome is read."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from edgewise.errors import BadDataError, NothingMatchedError, UsageError
@@ -43,14 +43,11 @@ def plan_group(settings: Settings) -> GroupPlan:
             notes.append(f"{analysis.title} was not analysed. {error}")
             continue
         plans.append((analysis, model))
-        notes += [
-            *analysis.notes,
-            *own,
-            *_confounded(analysis, model, graphs=bool(settings.graphs.thresholds)),
-        ]
+        notes += [*analysis.notes, *own]
         if left_out := who_is_left_out(analysis, model.left_out):
             kind = "subject(s) or session(s)" if analysis.by_session else "subject(s)"
             leaving[f"{len(left_out)} {kind}: {some(left_out, 5)}"].append(analysis.title)
+    notes += _confounded(plans, graphs=bool(settings.graphs.thresholds))
     for who, (title, *others) in leaving.items():
         notes.append(f"{title} leaves out {who}." + f" The same holds for {some(others, 3)}." * bool(others))
     if not plans:
@@ -100,10 +97,13 @@ def _comparable(analysis: Analysis) -> Analysis:
     return replace(analysis, quantity=quantity, notes=(*analysis.notes, *[note] * (not quantity.in_percent)))
 
 
-def _confounded(analysis: Analysis, model: Model, *, graphs: bool) -> list[str]:
-    also = f" {GRAPHS_FOLLOW_NOISE}" if graphs and analysis.quantity.z else ""
-    return [
-        f"{analysis.stem}, contrast-{contrast.name}: {' '.join(contrast.confounds)}{also}"
-        for contrast in model.contrasts
-        if contrast.confounds
-    ]
+def _confounded(plans: Sequence[tuple[Analysis, Model]], *, graphs: bool) -> Iterator[str]:
+    """One note for all the analyses in which a contrast goes with the same."""
+    concerned = defaultdict(list)
+    for analysis, model in plans:
+        for contrast in model.contrasts:
+            if contrast.confounds:
+                concerned[f"contrast-{contrast.name}: {' '.join(contrast.confounds)}"].append(analysis)
+    for warning, analyses in concerned.items():
+        also = f" {GRAPHS_FOLLOW_NOISE}" if graphs and any(one.quantity.z for one in analyses) else ""
+        yield f"{warning}{also} That concerns {some([one.title for one in analyses], 3)}."

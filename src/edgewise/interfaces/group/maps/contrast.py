@@ -118,7 +118,7 @@ class ContrastMaps(Step):
         stage.table(
             analysis.writes(PEAKS), _peaks_table(peaks, fit, adjusted, found.grid), description, **facts
         )
-        stage.note(*cautions(fit, stem, alpha))
+        stage.note(*cautions(fit, alpha))
         write_subjects(stage, analysis, inputs.model)
 
 
