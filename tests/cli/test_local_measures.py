@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from tests.images import SHAPE
+from tests.images import SHAPE, save_annot, save_gifti
 from tests.study import Study, one, simulated_run, table, write_run
 
 OPTIONS = "--local-measures alff falff reho --dynamic none --graph-thresholds none --min-coverage 0.9"
@@ -57,3 +57,20 @@ def test_the_page_draws_each_and_cites_its_paper(out):
     assert "could not show" not in page
     for words in ("Slices of mALFF", "Slices of ReHo", "Zou et al. 2008", "0.01 to 0.1 Hz"):
         assert words in page
+
+
+def test_a_given_mesh_says_which_vertices_of_a_gifti_pair_are_neighbours(tmp_path):
+    study, rng = Study.write(tmp_path), np.random.default_rng(0)
+    # Four separate triangles. On the left the corners of each are alike, and on the right independent.
+    sides = {"L": rng.normal(1000, 9, (150, 4)).repeat(3, axis=1), "R": rng.normal(1000, 9, (150, 12))}
+    for side, values in sides.items():
+        save_gifti(
+            study.root / f"sub-01/func/sub-01_task-rest_hemi-{side}_space-fsaverage5_bold.func.gii", values
+        )
+        annot = save_annot(tmp_path / f"{side.lower()}h.two.annot", np.arange(12) // 6, "ab")
+    faces = nib.gifti.GiftiDataArray(np.arange(12, dtype=np.int32).reshape(4, 3), "triangle")
+    nib.GiftiImage(darrays=[faces]).to_filename(mesh := tmp_path / "mesh.surf.gii")
+    assert study.run(tmp_path / "out", *OPTIONS.split(), "--atlases", annot, "--reho-mesh", mesh) == 0
+    found = table(tmp_path / "out", "*stat-reho_bold.tsv")["reho"]
+    np.testing.assert_allclose(found, [1, 1, 1 / 3, 1 / 3], atol=0.1)
+    assert "could not show" not in one(tmp_path / "out", "sub-01.html").read_text()

@@ -24,12 +24,11 @@ def conditions(status: RunStatus, output_dir: Path, atlas: str) -> Iterator[Bloc
     correction = status.settings["corrections"][0].replace("maxt", "holm")
     level = f"{correction_name(correction)} at {alpha:g}"
     facts = {label: files.sidecar(relmat(f"p{correction}", condition=label)) for label in singles + pairs}
+    edf = {label: float(np.nanmedian(upper(files.matrix("edf", condition=label)[0]))) for label in singles}
     rows: list[Row] = [
         [
             label,
-            cell(
-                np.nanmedian(upper(files.matrix("edf", condition=label)[0])) if label in singles else np.nan
-            ),
+            cell(edf.get(label, np.nan)),
             cell(sidecar["EdgesSignificant"]),
             cell(sidecar["EdgesTested"]),
         ]

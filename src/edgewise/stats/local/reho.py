@@ -121,7 +121,7 @@ def _concordance(ranks: Ints, ends: Ints, columns: Ints, linked: Any) -> Floats:
                 for frame in range(n):
                     total[frame] += theirs[frame]
         if own[voxel] and count > 1:
-            together = 0
+            together = np.int64(0)
             for frame in range(n):
                 together += np.int64(total[frame]) ** 2
             found[voxel] = together / (count * apart)

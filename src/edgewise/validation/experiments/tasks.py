@@ -179,7 +179,7 @@ def _groups(material: Material, quick: bool, rng: np.random.Generator) -> Findin
                 x = np.hstack([own, own + 0.75 * heads[number - 1]])
                 tests.append(condition_test(denoiser.apply(x), *weights, denoiser=denoiser))
             variances = [test.variance for test in tests]
-            effects = {
+            effects: dict[str, list[Floats]] = {
                 "corrected": [test.effect for test in tests],
                 "plain": [test.a.fisher_z - test.b.fisher_z for test in tests],
             }
@@ -228,7 +228,7 @@ def _haxby(folder: Path, quick: bool) -> Finding:
             for name in ("face", "house", *tasks[0].conditions)[: 2 if quick else None]
         }
         each = {name: joined.condition(values) for name, values in weights.items()}
-        tests = {pair: joined.compare(*map(each.get, pair)) for pair in combinations(each, 2)}
+        tests = {(a, b): joined.compare(each[a], each[b]) for a, b in combinations(each, 2)}
         usual = [_usual_z(test, [weights[a], weights[b]], denoiser)[edges] for (a, b), test in tests.items()]
         whole, faces = correlation_test(x, denoiser=denoiser), tests["face", "house"]
         rows.append(
