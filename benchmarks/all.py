@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 BENCHMARKS = (
+    "speed",
     "command",
     "local_measures",
     "growth",

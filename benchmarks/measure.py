@@ -3,7 +3,7 @@
 import os
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
@@ -29,11 +29,12 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(spans)
 
 
-def run_command(command: Sequence[object]) -> Cost:
-    """Run a command to its end in a fresh process."""
+def run_command(command: Sequence[object], variables: Mapping[str, str] | None = None) -> Cost:
+    """Run a command to its end in a fresh process, which may keep bytecode as an installed package has it."""
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **(variables or {})}
     start = time.perf_counter()
     with subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment
     ) as process:
         output = process.stdout.read().decode()
         _, status, usage = os.wait4(process.pid, 0)

@@ -15,9 +15,10 @@ from edgewise.io.derivatives.names import (
     DF_MAP,
     MEAN_MAP,
     REGION_MAP,
-    REGION_SERIES,
+    REGIONS_QC,
     of_atlas,
 )
+from edgewise.io.derivatives.readers import read_output_table
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.images.meshes import find_mesh
 from edgewise.io.images.template import is_mni152, mni152
@@ -76,7 +77,7 @@ class Backdrop:
         if (path := self.run.either(REGION_MAP)) is None:
             return None
         atlas = self.run.sidecar(REGION_MAP)["Atlas"]
-        names = list(self.run.table(of_atlas(atlas, REGION_SERIES)).columns)
+        names = list(read_output_table(self.run.path(of_atlas(atlas, REGIONS_QC)), text=("Node",))["Node"])
         values = read_greyordinates(path)[0][0] if is_cifti(path) else read_voxels(path)[0][..., 0]
         return np.rint(values).astype(int), Nodes.read(self.output_dir, atlas, names), atlas
 

@@ -12,7 +12,7 @@ from edgewise.reports.blocks import Block, Chapter, Verdict
 
 
 @cache
-def _template() -> Template:
+def page_template() -> Template:
     environment = Environment(
         loader=PackageLoader("edgewise.reports"),
         autoescape=True,
@@ -27,7 +27,7 @@ def write_page(
     path: Path, title: str, opening: Sequence[Block], verdicts: Sequence[Verdict], chapters: Sequence[Chapter]
 ) -> Path:
     """Write a page that needs no other file: `opening`, then the verdicts, then the chapters."""
-    text = _template().render(
+    text = page_template().render(
         title=title, opening=opening, verdicts=verdicts, chapters=chapters, version=__version__
     )
     with exclusive(path.parent):

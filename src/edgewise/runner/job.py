@@ -56,6 +56,10 @@ def run_job(job: Job, work_dir: Path, n_threads: int) -> Outcome:
             from edgewise.runner.engine import execute
 
             announce(wanted, output_dir)
+            if reading:
+                from edgewise.runner.warm_up import warm_up
+
+                warm_up(job)
             try:
                 staged = execute(_workflow(job, work, n_threads, reading), work, job.settings.running)
             except TooLittleDataError as error:

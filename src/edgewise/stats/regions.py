@@ -1,5 +1,6 @@
 """From voxels to regions."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -39,13 +40,14 @@ class LeastSquares:
 Weights: TypeAlias = sparse.csr_array | LeastSquares
 
 
-def region_means(values: Floats, weights: Weights) -> Floats:
+def region_means(values: Floats, weights: Weights, n_threads: int = 1) -> Floats:
     """Combine voxels into regions: `values @ weights.T`, summed in float64.
 
     Parameters
     ----------
     values : frames x voxels. It is read a few frames at a time, so it may be a memory map.
     weights : regions x voxels. For a mean, each row sums to one.
+    n_threads : the result does not depend on it.
 
     Returns
     -------
@@ -54,18 +56,23 @@ def region_means(values: Floats, weights: Weights) -> Floats:
     if values.ndim != 2 or values.shape[1] != weights.shape[1]:
         raise ValueError(f"Expected frames x {weights.shape[1]} voxels, but the shape is {values.shape}.")
     if isinstance(weights, LeastSquares):
-        return _weighted_sums(values, weights.maps) @ weights.unmixing.T
+        return _weighted_sums(values, weights.maps, n_threads) @ weights.unmixing.T
     rows = sparse.csr_array(weights)
-    means = _weighted_sums(values, rows)
+    means = _weighted_sums(values, rows, n_threads)
     means[:, np.diff(rows.indptr) == 0] = np.nan
     return means
 
 
-def _weighted_sums(values: Floats, weights: sparse.csr_array) -> Floats:
+def _weighted_sums(values: Floats, weights: sparse.csr_array, n_threads: int) -> Floats:
     weights = weights.astype(np.float64, copy=False)
     sums = np.empty((len(values), weights.shape[0]))
-    for frame, row in enumerate(values):
-        sums[frame] = weights @ np.asarray(row, dtype=np.float64)
+
+    def add_up(first: int) -> None:
+        for frame in range(first, len(values), n_threads):
+            sums[frame] = weights @ np.asarray(values[frame], dtype=np.float64)
+
+    with ThreadPoolExecutor(n_threads) as pool:
+        list(pool.map(add_up, range(n_threads)))
     return sums
 
 

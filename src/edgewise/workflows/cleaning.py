@@ -83,6 +83,7 @@ def add_region_series(
         voxels.inputs.provenance,
         voxels=voxels,
         atlas=atlas,
+        n_threads=voxels.inputs.n_threads,
         min_coverage=settings.regions.min_coverage,
     )
     return add_step(workflow, f"{prefix}_denoise", Denoise, provenance, means=means, plan=plan)

@@ -14,6 +14,7 @@ class ExtractionInputs(StepInputs):
     voxels = File(exists=True, mandatory=True, desc="Voxels")
     atlas = File(exists=True, mandatory=True, desc="Atlas")
     min_coverage = traits.Float(mandatory=True)
+    n_threads = traits.Int(1, usedefault=True, nohash=True)
 
 
 class Extraction(Step):
@@ -27,7 +28,8 @@ class Extraction(Step):
         atlas: Atlas = load(self.inputs.atlas)
         parcels = atlas.on_grid(voxels.grid)
         stage.note(*voxels.grid.notes, *atlas.notes, *parcels.notes)
-        raw, df = region_means(voxels.load(), parcels.weights), region_means(voxels.df, parcels.shares)
+        raw = region_means(voxels.load(), parcels.weights, self.inputs.n_threads)
+        df = region_means(voxels.df, parcels.shares)
         uncovered = parcels.coverage < self.inputs.min_coverage
         raw[:, uncovered] = df[:, uncovered] = np.nan
         return RegionMeans(

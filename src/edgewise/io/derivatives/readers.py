@@ -1,7 +1,6 @@
 """Read what edgewise itself wrote. A path names a file as TSV output has it, and is found if packed too."""
 
 import csv
-import gzip
 import io
 import json
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from isal import igzip, isal_zlib
 
 from edgewise.errors import BadDataError, EdgewiseError, MissingInputError, UsageError
 from edgewise.io.derivatives.names import PACKED, is_relmat, named, split_source
@@ -109,10 +109,10 @@ def load_image(path: Path) -> Any:
     """A NIfTI or CIFTI output, as nibabel loads it."""
     import nibabel as nib
 
-    if not pack_of(path):
+    if path.suffix != ".gz" and not pack_of(path):
         return nib.load(path)
     with _explained(path), open_output(path) as file:
-        content = gzip.decompress(file.read()) if path.suffix == ".gz" else file.read()
+        content = igzip.decompress(file.read()) if path.suffix == ".gz" else file.read()
     if len(path.suffixes) > 1 and path.suffix == ".nii":
         return nib.Cifti2Image.from_bytes(content)
     second = nib.Nifti2Header.may_contain_header(content)
@@ -147,5 +147,5 @@ def _explained(path: Path) -> Iterator[None]:
         raise
     except OSError as error:
         raise MissingInputError(f"Cannot read {path}: {error.strerror}. {_REMEDY}") from error
-    except (ValueError, csv.Error) as error:
+    except (ValueError, EOFError, csv.Error, isal_zlib.error) as error:
         raise BadDataError(f"{path} is damaged ({error}). {_REMEDY}") from error

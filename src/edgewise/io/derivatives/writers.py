@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def matrix_text(values: Floats, names: Sequence[str]) -> str:
 def _matrix_lines(values: Floats, names: Sequence[str], n_threads: int = 1) -> Iterator[bytes]:
     yield f"{_cells(['Node', *names])}\n".encode()
     for name, row in zip(names, _number_rows(values, n_threads), strict=True):
-        yield b"%s\t%s\n" % (_cells([name]).encode(), row)
+        yield b"%s\t%s\n" % (_row_name(name), row)
 
 
 def with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
@@ -75,6 +76,11 @@ def with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFram
         if dtype.kind == "O" and any(changed(value) is not value for value in table.iloc[:, at]):
             table.isetitem(at, table.iloc[:, at].map(changed))
     return table
+
+
+@lru_cache(maxsize=2**14)
+def _row_name(name: str) -> bytes:
+    return _cells([name]).encode()
 
 
 def _cells(texts: Sequence[str]) -> str:

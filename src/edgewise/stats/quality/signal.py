@@ -1,6 +1,7 @@
 """What a run's voxels look like as they are read."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,7 +30,9 @@ class RawSignal:
         n_voxels = values.shape[1]
         mean = (kept / kept.sum()).astype(values.dtype) @ values
         overall = values @ np.full(n_voxels, 1 / n_voxels, values.dtype)
-        change = np.diff(values[:, :: -(-n_voxels // _MOST_VOXELS)].astype(np.float64), axis=0)
-        dvars = np.r_[np.nan, np.where(kept[1:] & kept[:-1], np.linalg.norm(change, axis=1), np.nan)]
+        # Frame by frame, since the run's memory is at its peak.
+        sampled = (frame[:: -(-n_voxels // _MOST_VOXELS)].astype(np.float64) for frame in values)
+        change = np.sqrt([np.square(after - before).sum() for before, after in pairwise(sampled)])
+        dvars = np.r_[np.nan, np.where(kept[1:] & kept[:-1], change, np.nan)]
         median = np.nanmedian(dvars) if np.isfinite(dvars).any() else 0
         return cls(mean, np.where(kept, overall, np.nan), dvars / (median or np.nan))
