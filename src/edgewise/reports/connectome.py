@@ -28,7 +28,7 @@ def matrix_detail(nodes: Nodes) -> str:
 
 def survivors(thresholded: Floats) -> Ints:
     """The K x 2 edges that a thresholded matrix keeps, largest first."""
-    edges = np.argwhere(np.triu(np.nan_to_num(thresholded), 1))
+    edges = np.argwhere(np.triu(np.abs(thresholded) > 0, 1))
     return edges[np.argsort(-np.abs(thresholded[tuple(edges.T)]), kind="stable")]
 
 

@@ -150,3 +150,8 @@ def test_level_of_a_few_series_with_strong_transients(rng):
     band = butterworth(0.72, 0.01, 0.1, padding="odd")
     p = [correlation_test(band(rng.standard_normal((200, 4)))).p[np.triu_indices(4, 1)] for _ in range(120)]
     assert 0.02 < np.mean(np.array(p) < 0.05) < 0.07
+
+
+def test_threads_change_no_bit():
+    x = np.random.default_rng(0).standard_normal((60, 200))
+    np.testing.assert_equal(vars(correlation_test(x, n_threads=2)), vars(correlation_test(x)))

@@ -65,7 +65,8 @@ class Connectivity(Step):
         if series is None:
             return None
         measure, method = self.inputs.measure, self.inputs.method
-        test = measure.test(series, method, **method_arguments(series, self.inputs))
+        threads = {"n_threads": self.inputs.n_threads} if method == "calibrated" else {}
+        test = measure.test(series, method, **method_arguments(series, self.inputs), **threads)
         facts: dict[str, Any] = {"Method": method}
         if method == "calibrated" and isinstance(test, CorrelationTest):
             facts["Volatility"] = test.volatility

@@ -10,6 +10,7 @@ from edgewise.io.derivatives.stage import Stage
 from edgewise.settings.multiplicity import Multiplicity
 from edgewise.stats.arrays import Floats
 from edgewise.stats.multiplicity.adjust import adjust_p
+from edgewise.stats.parts import in_parts
 
 
 class CorrectionInputs(MethodInputs):
@@ -28,7 +29,12 @@ class Correction(Step):
             return {}
         test, measure = load(self.inputs.test), self.inputs.measure
         settings, method = self.inputs.multiplicity, self.inputs.method
-        adjusted = dict(self._adjust(name, test.p, series, stage) for name in settings.corrections)
+        names = settings.corrections
+        # Max-T has threads of its own.
+        n_threads = 1 if "maxt" in names else self.inputs.n_threads
+        adjusted = dict(
+            in_parts(lambda at, _: self._adjust(names[at], test.p, series, stage), len(names), n_threads, 1)
+        )
 
         def write(statistic: str, values: Floats, title: str, description: str, correction: str) -> None:
             stage.matrix(

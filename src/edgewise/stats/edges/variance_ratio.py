@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from edgewise.stats.arrays import Floats
+from edgewise.stats.parts import in_parts
 from edgewise.stats.timeline import Timeline
 
 _PAIRS_AT_ONCE = 16_000
@@ -47,7 +48,7 @@ def split_bands(series: Floats, timeline: Timeline) -> Bands:
     return Bands(coefficients, np.array([np.einsum("ij,ij->j", band, band) for band in coefficients]))
 
 
-def variance_ratio(r: Floats, a: Bands, b: Bands) -> Floats:
+def variance_ratio(r: Floats, a: Bands, b: Bands, n_threads: int = 1) -> Floats:
     """For each pair, the variance of Fisher's z over that of independent series with the same spectra.
 
     With band powers f and g, co-spectrum C and quadrature spectrum Q, it is
@@ -55,12 +56,14 @@ def variance_ratio(r: Floats, a: Bands, b: Bands) -> Floats:
         Σ [fg + r² (f² + g²)/2 - 2rC (f + g) + (1 + r²) C² - (1 - r²) Q²] / [(1 - r²)² Σ fg].
     """
     ratio = np.empty(r.shape)
-    step = max(_PAIRS_AT_ONCE // max(r.shape[1], 1), 16)
-    for start in range(0, len(r), step):
-        rows, columns = slice(start, start + step), slice(start if a is b else 0, None)
+
+    def strip(start: int, stop: int) -> None:
+        rows, columns = slice(start, stop), slice(start if a is b else 0, None)
         ratio[rows, columns] = _ratio(r[rows, columns], a.select(rows), b.select(columns))
         if a is b:
             ratio[columns, rows] = ratio[rows, columns].T
+
+    in_parts(strip, len(r), n_threads, max(_PAIRS_AT_ONCE // max(r.shape[1], 1), 16))
     return ratio
 
 

@@ -6,16 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, mirrored
 from edgewise.stats.denoising.traces import find_traces
 from edgewise.stats.edges.estimator import Context, EdgeStatistics
 from edgewise.stats.edges.sized_estimator import SizedEstimator
 from edgewise.stats.edges.spectrum_model import SHARP, SpectrumModel
 from edgewise.stats.edges.variance_ratio import Bands, split_bands, variance_ratio
+from edgewise.stats.parts import in_parts
 from edgewise.stats.tails import t_to_z_p
 from edgewise.stats.timeline import Timeline
 
 _MANY_VOXELS = 100
+_STRIP = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +43,9 @@ class Calibrated(SizedEstimator[Spectra]):
     `volatility` allows for variance that the series share, as the reference series show it.
     """
 
-    def __init__(self, context: Context, volatility: bool = True) -> None:
+    def __init__(self, context: Context, volatility: bool = True, n_threads: int = 1) -> None:
         super().__init__(context)
+        self._n_threads = n_threads
         if context.denoiser:
             self._transients: Floats = np.empty((context.timeline.n_kept, 0))
             self.model = SpectrumModel(context.timeline, context.denoiser.matrix)
@@ -88,14 +91,8 @@ class Calibrated(SizedEstimator[Spectra]):
 
     def compare(self, r: Floats, a: Spectra, b: Spectra) -> EdgeStatistics:
         n = self.sample_size(a, b)
-        if a is b:
-            upper = np.triu_indices(len(r))
-            z, p = np.empty((2, *r.shape))
-            for matrix, values in zip((z, p), _test(r[upper], n[upper]), strict=True):
-                matrix[upper] = matrix.T[upper] = values
-        else:
-            z, p = _test(r, n)
-        return EdgeStatistics(variance_ratio(r, a.bands, b.bands) / (n - 2), n + 1, z, p)
+        z, p = _test_within(r, n, self._n_threads) if a is b else _test(r, n)
+        return EdgeStatistics(variance_ratio(r, a.bands, b.bands, self._n_threads) / (n - 2), n + 1, z, p)
 
 
 def _pooled(context: Context) -> tuple[Floats, Floats | None]:
@@ -112,6 +109,18 @@ def _pooled(context: Context) -> tuple[Floats, Floats | None]:
 
 def _test(r: Floats, n: Floats) -> tuple[Floats, Floats]:
     return t_to_z_p(r * np.sqrt((n - 1) / (1 - r**2)), n - 1)
+
+
+def _test_within(r: Floats, n: Floats, n_threads: int) -> tuple[Floats, Floats]:
+    """The same for symmetric matrices, at half the work."""
+    z, p = np.empty(r.shape), np.empty(r.shape)
+
+    def strip(start: int, stop: int) -> None:
+        above = np.s_[start:stop, start:]
+        z[above], p[above] = _test(r[above], n[above])
+
+    in_parts(strip, len(r), n_threads, _STRIP)
+    return mirrored(z), mirrored(p)
 
 
 ESTIMATOR = Calibrated

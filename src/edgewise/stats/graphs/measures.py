@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, csr_array
 
 from edgewise.stats.arrays import Bools, Floats, is_mirrored, mirrored
 from edgewise.stats.graphs import shortest_paths, unweighted
-from edgewise.stats.graphs.parts import in_parts
+from edgewise.stats.parts import in_parts
 from edgewise.stats.public import public
 
 _PRODUCT_ROWS = 512

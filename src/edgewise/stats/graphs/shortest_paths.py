@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from edgewise.stats.arrays import Floats, Ints, mirrored
-from edgewise.stats.graphs.parts import in_parts
 from edgewise.stats.kernels import kernel
+from edgewise.stats.parts import in_parts
 
 _LANES = 32
 _PIVOTS = 8

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from edgewise.stats.arrays import Floats
+from edgewise.stats.arrays import Floats, is_mirrored, mirrored
 from edgewise.stats.public import public
 
 CORRECTIONS = ("bonferroni", "holm", "fdrbh", "fdrby")
@@ -69,13 +69,15 @@ def adjust_p(p: ArrayLike, method: str = "fdrby") -> Floats:
     family = np.triu(~np.isnan(values), 1) if symmetric else ~np.isnan(values)
     adjusted = np.full(values.shape, np.nan)
     adjusted[family] = np.minimum(_adjust(values[family], method), 1)
-    return np.where(family, adjusted, adjusted.T) if symmetric else adjusted
+    return mirrored(adjusted) if symmetric else adjusted
 
 
 def _edges_above(values: Floats) -> Floats | None:
     """A matrix of edges, turned so that they are above its diagonal; None if every cell is a test."""
     if not (values.ndim == 2 and values.shape[0] == values.shape[1] > 1):
         return None
+    if is_mirrored(values):
+        return values
     above = np.triu(np.ones(values.shape, dtype=bool), 1)
     upper, lower = values[above], values.T[above]
     # Wide enough for triangles that were each rounded, or computed in float32.
