@@ -3,6 +3,8 @@
 import json
 import re
 import shutil
+import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -86,6 +88,16 @@ def test_each_json_file_meets_its_schema(written):
             for error in validator(schema).iter_errors(json.loads(written[sidecar(name)].read_text())):
                 faults[f"{schema}: {error.json_path}: {error.message}"] = name
     assert not faults, "See bids_app_spec/schemas/."
+
+
+def test_the_bids_validator_sees_what_bids_has_names_for_and_finds_no_error(every_output):
+    program = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
+    for folder in every_output[1:3]:
+        report = json.loads(subprocess.run([program, folder, "--json"], capture_output=True).stdout)
+        issues = report["issues"]["issues"]
+        assert not [issue for issue in issues if issue["severity"] == "error" or "README" in issue["code"]]
+        shown = [*folder.glob("atlas-*"), *folder.rglob("*_bold.nii.gz")]
+        assert report["summary"]["totalFiles"] >= len(shown) + 2
 
 
 def test_every_ending_of_a_run_is_covered(written):

@@ -18,7 +18,7 @@ FORMAT_VERSION = PACKED_FORMAT
 _FIRST_FORMAT = 1
 _INPUT = "preprocessed"
 # Version 0.1 also hid the logs and the atlases' tables, for which BIDS has names.
-_HIDDEN_IN_0_1 = b"*.html\nlogs\ngroup\n/atlas-*\n*_stat-coverage_bold.*\n", b"*.html\ngroup\n"
+_HIDDEN_IN_0_1 = b"*.html\nlogs\ngroup\n/atlas-*\n", b"*.html\ngroup\n"
 _README = f"""Functional connectomes with a p-value for each edge, made by edgewise.
 
 {DATASET_DESCRIPTION}  the programs that made them, and the dataset that they were made from

@@ -251,7 +251,11 @@ _DRAFT_SUFFIXES = (
     "timeseries",
 )
 BIDS_IGNORED = (
-    *("*.html", GROUP_FOLDER, "*_stat-*_bold.*"),
+    *("*.html", GROUP_FOLDER),
+    # One by one, since the validator does not match a wildcard in the middle.
+    *(f"*_stat-{stat}_bold.*" for stat in ("coverage", *LOCAL_STATS)),
+    # BIDS has no CIFTI series, and only the density tells their sidecars from a volume's.
+    *(f"*_den-{den}_desc-{desc}_bold.*" for den in ("91k", "170k") for desc in ("despiked", "denoised")),
     *(f"*_{suffix}.*" for suffix in _DRAFT_SUFFIXES),
 )
 
