@@ -26,7 +26,7 @@ NOT_WORDED = {
         "mode",
     ),
     *("dynamic", "dynamic_pairs", "dynamic_format", "window_df_maps", "write_bold"),
-    *("conditions", "local_measures", "alff_band", "reho_mesh"),
+    *("conditions", "local_measures", "alff_band", "reho_mesh", "measures", "create_matrices"),
 }
 CHANGES = [
     ({"fd_thresh": 0.25}, "above 0.25 mm"),
@@ -50,6 +50,7 @@ CHANGES = [
         {"bpf_order": 5, "bpf_padding": "odd"},
         "order 5 run forwards and backwards, with their ends extended by odd",
     ),
+    ({"open_above_nyquist": True, "upper_bpf": 0.25}, "high-pass filtered at 0.01 Hz"),
     ({"disable_bandpass_filter": True}, "and not filtered"),
     ({"wavelet_scales": [3, 2], "wavelet": "sym8"}, "keeping scales 2 and 3 of the sym8"),
     ({"min_time": 120}, "less than 120 s"),
@@ -131,7 +132,7 @@ def test_every_choice_has_a_wording_of_its_own(varied, status):
     ]
     choices = {item.name: item.metadata["option"].choices for item in options if item.name not in NOT_WORDED}
     choices["nuisance_regressors"] = [name for name in PRESETS if name != "simple_gsr"]
-    base = {"corrections": ["maxt"]}
+    base = {"corrections": ["maxt"], "band_stop_min": 12, "band_stop_max": 18}
     for name, values in choices.items():
         many = isinstance(status.settings[name], list)
         texts = {text_of(varied, status, **base | {name: [one] if many else one}) for one in values or ()}

@@ -34,7 +34,9 @@ def write_group_report(output_dir: Path) -> Path:
     statuses = read_statuses(output_dir)
     current = current_results(output_dir, statuses)
     opening: list[Block] = [Text(_OPENING), *current.warnings]
-    contrasts = sorted((one for one in current.results if one["Kind"] == "contrast"), key=is_mean)
+    # Pearson's connectomes have no Desc, and come first.
+    results = sorted(current.results, key=lambda one: bool(one.get("Desc")))
+    contrasts = sorted((one for one in results if one["Kind"] == "contrast"), key=is_mean)
     chapters = []
     if current.runs_table:
         models = [outputs_of(result, output_dir) for result in contrasts]
@@ -46,7 +48,7 @@ def write_group_report(output_dir: Path) -> Path:
         chapters.append(
             Chapter(anchor(result), title, _contrast(result, _runs_of(result, statuses), output_dir))
         )
-    for result in current.results:
+    for result in results:
         if result["Kind"] == "description":
             sections = [
                 Section("Motion (QC-FC)", group_summaries.qcfc(result, output_dir)),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from edgewise.io.derivatives.names import CARPET, DF_MAP, FRAMES_QC, REGION_SERIES, SUMMARY_QC, of_atlas
 from edgewise.io.derivatives.readers import read_array
@@ -50,10 +51,13 @@ def over_time(status: RunStatus, run: Outputs) -> Iterator[Block]:
     frames, limit = run.table(FRAMES_QC), status.settings.get("fd_thresh", 0)
     # Earlier versions wrote neither DVARS nor the global signal.
     fd, dvars, signal, spikes = frames.reindex(columns=_TRACES).to_numpy(float).T
+    signal = signal - pd.Series(signal).dropna().median()
     traces = [
         Trace("Head motion: framewise displacement", "mm", fd, INK, limit),
         Trace("DVARS: change from the frame before", "× median", dvars, GREEN, HIGH_DVARS),
-        Trace("Global signal: mean of all voxels", "intensity", signal, PURPLE, from_zero=False),
+        Trace(
+            "Global signal: mean of all voxels, less its median", "intensity", signal, PURPLE, from_zero=False
+        ),
         Trace("Spike percentage: voxels that were despiked", "%", spikes, BLUE, top=100),
     ]
     carpets = read_array(run.path(CARPET)) if run.has(CARPET) else None

@@ -13,7 +13,7 @@ from edgewise.reports.blocks import Block, Cell, Figure, Row, Table, Text, Tone,
 from edgewise.reports.figures.bars import budget_bar
 from edgewise.reports.outputs import Outputs, connectomes_in
 from edgewise.reports.wording import cell, correction_name, listed, number, run_title
-from edgewise.stats.quality.verdict import CAUTION, UNUSABLE, USABLE, judge_run
+from edgewise.stats.quality.verdict import CAUTION, HIGHEST_DETECTABLE_R, UNUSABLE, USABLE, judge_run
 
 _HEADINGS = ("Effective frames", "Edges that survive", "Mean motion", "Frames censored")
 _LABELS: dict[str, tuple[str, Tone]] = {
@@ -135,6 +135,8 @@ def _outlook(
     if found["EdgesSignificant"] < FEW_SURVIVE * found["EdgesTested"]:
         few = "Few edges survive." if found["EdgesSignificant"] else "No edge survives."
         yield Text(" ".join([few, *advice]), "care")
+    elif advice and summary["detectable_r"] > HIGHEST_DETECTABLE_R:
+        yield Text(" ".join(["Only strong edges can survive.", *advice]), "care")
     if not math.isnan(summary.get("detectable_r", math.nan)):  # Earlier versions did not record it.
         yield Text(
             f"Detectable r: the calibrated test finds a true correlation of {summary['detectable_r']:.2f} "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 VERDICTS = USABLE, CAUTION, UNUSABLE = "usable", "caution", "unusable"
 HIGH_DVARS = 2.0  # times the run's median
-HIGH_SPIKE_PERCENTAGE = 25.0
+HIGHEST_DETECTABLE_R = 0.75
 _TOO_MANY_FAULTS = 3
 
 
@@ -53,9 +53,9 @@ RULES = (
         "Those in between may hold motion too.",
     ),
     Rule(
-        "max_spike_percentage", "spikes", HIGH_SPIKE_PERCENTAGE, None,
+        "max_spike_percentage", "spikes", 25, None,
         "{:.0f}% of the voxels spike in one frame that was kept.",
-        "Despiking leaves part of so wide an artefact. A lower --fd-thresh or --dvars-thresh may censor it.",
+        "Despiking leaves part of so wide an artefact. Censor it with --dvars-thresh or a lower --fd-thresh.",
     ),
     Rule(
         "mean_spike_percentage", "spikes", 5, 10,
@@ -84,7 +84,7 @@ RULES = (
         sign=-1,
     ),
     Rule(
-        "detectable_r", None, 0.75, None,
+        "detectable_r", None, HIGHEST_DETECTABLE_R, None,
         "The detectable correlation is {:.2f}.",
         "Alone, this run shows only its very strongest edges. It still adds to a group.",
     ),
