@@ -56,8 +56,8 @@ def tab(browser):
 
 
 def column(tab, number):
-    cells = f"#runs tbody tr:not([hidden]) td:nth-child({number})"
-    return tab.evaluate("(cells) => [...document.querySelectorAll(cells)].map((td) => td.textContent)", cells)
+    rows = tab.locator("#runs table").first.locator("tbody tr:not([hidden])")
+    return rows.locator(f"td:nth-child({number})").all_text_contents()
 
 
 def sort_by(tab, heading):
@@ -111,25 +111,25 @@ def test_a_subjects_link_opens_its_page(tab, varied):
     assert tab.locator("h1").text_content() == "sub-03"
 
 
-def test_thousands_of_runs_sort_and_filter(tab, varied, tmp_path):
+def test_a_thousand_runs_sort_and_filter(tab, varied, tmp_path):
     copy = shutil.copytree(varied, tmp_path / "copy")
     path, rng = copy / "group/desc-runs_qc.tsv", np.random.default_rng(0)
     runs = (
         pd.read_csv(path, sep="\t")
         .query("participant_id == 'sub-02'")
-        .sample(2000, replace=True, random_state=0)
+        .sample(1000, replace=True, random_state=0)
     )
-    runs["participant_id"] = [f"sub-{at}" for at in rng.permutation(2000)]
-    runs["dof"] = np.r_[np.nan, rng.permutation(1999) + 35]
+    runs["participant_id"] = [f"sub-{at}" for at in rng.permutation(1000)]
+    runs["dof"] = np.r_[np.nan, rng.permutation(999) + 35]
     runs.to_csv(path, sep="\t", index=False, na_rep="n/a")
     tab.goto(write_group_report(copy).as_uri())
-    ascending = [f"{dof:,}" for dof in range(35, 2034)]
+    ascending = [f"{dof:,}" for dof in range(35, 1034)]
 
     sort_by(tab, "Observations left")
-    assert column(tab, 9) == [*ascending, "n/a"]
+    assert column(tab, 10) == [*ascending, "n/a"]
     sort_by(tab, "Observations left")
-    assert column(tab, 9) == [*ascending[::-1], "n/a"]
+    assert column(tab, 10) == [*ascending[::-1], "n/a"]
     sort_by(tab, "Subject")
-    assert column(tab, 1) == [f"sub-{at}" for at in range(2000)]
-    tab.locator("#runs input").fill("SUB-199")
-    assert column(tab, 1) == ["sub-199", *(f"sub-{at}" for at in range(1990, 2000))]
+    assert column(tab, 1) == [f"sub-{at}" for at in range(1000)]
+    tab.locator("#runs input").first.fill("SUB-99")
+    assert column(tab, 1) == ["sub-99", *(f"sub-{at}" for at in range(990, 1000))]

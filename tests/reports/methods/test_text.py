@@ -168,7 +168,7 @@ def test_the_files_list_exactly_the_works_that_the_text_cites(varied):
 
     plain = text.replace("(", "")
     cited = {key for key, work in library().items() if f"{work.surnames} {work.year}" in plain}
-    assert {"esteban2019", "knapp2003", "zalesky2010", "kruggel2002"} < cited
+    assert {"esteban2019", "bell2002", "zalesky2010", "kruggel2002"} < cited
     assert set(re.findall(r"^@\w+\{(\w+),", bib, re.MULTILINE)) == cited
     assert listing.count("\n- ") == len(cited)
     assert bib.count("{") == bib.count("}")

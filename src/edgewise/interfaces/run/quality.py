@@ -90,7 +90,8 @@ class Quality(Step):
             test = correlation_test(series.cleaned, denoiser=series.denoiser)
         outlook: Outlook = self.inputs.outlook
         tested = np.isfinite(test.edf)
-        edf, n_regions = np.median(test.edf[tested]) if tested.any() else np.nan, tested.any(axis=0).sum()
+        edf = float(np.median(test.edf[tested])) if tested.any() else np.nan
+        n_regions = int(tested.any(axis=0).sum())
         index = autocorrelation_index(series.cleaned, denoiser=series.denoiser)
         columns = {
             "mean_autocorrelation_index": np.nanmean(index),

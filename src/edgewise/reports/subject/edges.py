@@ -89,8 +89,9 @@ def _spreads(run: Outputs, atlas: str, r: Floats, nodes: Nodes) -> Iterator[Bloc
             look_for.append("Denoising should move the peak towards zero, since artefacts add to all edges.")
     panels = [("All edges", curves)]
     networks = np.array(nodes.networks or [UNASSIGNED] * len(r))
-    assigned = known & upper(np.outer(networks != UNASSIGNED, networks != UNASSIGNED))
-    same = upper(np.equal.outer(networks, networks))
+    numbers = np.where(networks == UNASSIGNED, -1, np.unique(networks, return_inverse=True)[1])
+    one, other = (numbers[ends] for ends in np.triu_indices(len(r), 1))
+    assigned, same = known & (one >= 0) & (other >= 0), one == other
     within, between = values[assigned & same], values[assigned & ~same]
     if within.size and between.size:
         panels.append(("By network", {"within a network": counted(within), "between": counted(between)}))

@@ -105,7 +105,7 @@ def df_maps(backdrop: Backdrop) -> Iterator[Block]:
 def _lost(percent: Floats, axis: Any, backdrop: Backdrop) -> Block:
     title, shown = "Degrees of freedom (df) lost to spikes", percent > _NEGLIGIBLE_LOSS
     detail = (
-        f"The median voxel lost {number(np.nanmedian(percent), '.1f')}% of its wavelet df, and "
+        f"The median voxel lost {number(float(np.nanmedian(percent)), '.1f')}% of its wavelet df, and "
         f"{shown.sum() / np.isfinite(percent).sum():.1%} of the voxels lost more than {_NEGLIGIBLE_LOSS}%."
     )
     if shown.sum() < 0.01 * np.isfinite(percent).sum():

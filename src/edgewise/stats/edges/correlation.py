@@ -1,7 +1,7 @@
 """Test every correlation among a set of series."""
 
 from dataclasses import InitVar, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,11 +44,14 @@ class CorrelationTest:
     edf: Floats
     z: Floats
     p: Floats
-    volatility: InitVar[float] = 1.0
+    if TYPE_CHECKING:
+        volatility: float = 1.0
+    else:
+        volatility: InitVar[float] = 1.0
 
-    def __post_init__(self, volatility: float) -> None:
-        # Not a field, so that the fields stay arrays of one shape.
-        object.__setattr__(self, "volatility", volatility)
+        def __post_init__(self, volatility: float) -> None:
+            # Not a field, so that the fields stay arrays of one shape.
+            object.__setattr__(self, "volatility", volatility)
 
     @public
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:

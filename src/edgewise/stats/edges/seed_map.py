@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import InitVar, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,11 +43,14 @@ class SeedMap:
     edf: Floats
     z: Floats
     p: Floats
-    volatility: InitVar[Floats | float] = 1.0
+    if TYPE_CHECKING:
+        volatility: Floats | float = 1.0
+    else:
+        volatility: InitVar[Floats | float] = 1.0
 
-    def __post_init__(self, volatility: Floats | float) -> None:
-        # Not a field, so that the fields stay arrays of one shape.
-        object.__setattr__(self, "volatility", volatility)
+        def __post_init__(self, volatility: Floats | float) -> None:
+            # Not a field, so that the fields stay arrays of one shape.
+            object.__setattr__(self, "volatility", volatility)
 
     @property
     def fisher_z(self) -> Floats:

@@ -48,7 +48,7 @@ def _test(raw: Floats, denoiser: Denoiser) -> CorrelationTest:
     return correlation_test(denoiser.apply(raw), denoiser=denoiser)
 
 
-def _upper(matrix: Floats) -> Floats:
+def _upper(matrix: np.ndarray) -> np.ndarray:
     return matrix[np.triu_indices(len(matrix), 1)]
 
 
@@ -79,7 +79,7 @@ def _sensitive(
     for tr, (name, (low_pass, correction)) in product((2.16, 0.72), _RECIPES.items()):
         n_frames, counts = round(300 / tr), []
         people = [x[:n_frames] for x in load_hcp(data, tr)[: len(other_day)]]
-        same_confounds = np.random.default_rng(rng.bit_generator.seed_seq)
+        same_confounds = np.random.default_rng(rng.bit_generator.seed_seq)  # type: ignore[arg-type]
         for raw, stranger, later in zip(people, [*people[1:], people[0]], other_day, strict=True):
             confounds = regressors(material.confounds(n_frames, same_confounds)[0], "simple")
             denoiser = build_denoiser(n_frames, confounds=confounds, band=butterworth(tr, 0.01, low_pass))
@@ -136,7 +136,7 @@ def _spikes(data: Path | None, rng: np.random.Generator) -> Finding:
             np.asanyarray(nib.Nifti1Image.from_filename(next((data / _CLEAN_SLICE).glob(name))).dataobj)
             for name in ("*_bold.nii.gz", "*_mask.nii.gz")
         )
-        voxels = image[mask > 0].T.astype(np.float64)
+        voxels: Floats = image[mask > 0].T.astype(np.float64)
         voxels = voxels[:, varies(voxels)]
     else:
         voxels = simulate_bold(200, 500, 2.0, rng)

@@ -166,9 +166,12 @@ def test_options_change_the_curves(run):
 
 
 def test_advice(run):
-    assert "--window 100s or --lower-bpf 0.017" in run(high_pass=0.01).notes
-    assert "high-pass" in run(high_pass=0.0).notes
-    assert not run(high_pass=0.01, settings=Dynamics(window="100s")).notes
+    assert not run(high_pass=0.01).notes
+    fisher = Dynamics(dynamic_method="fisher")
+    assert "--window 100s or --lower-bpf 0.017" in run(high_pass=0.01, settings=fisher).notes
+    assert "high-pass" in run(high_pass=0.0, settings=fisher).notes
+    long = Dynamics(dynamic_method="fisher", window="100s")
+    assert "high-pass" not in run(high_pass=0.01, settings=long).notes
     out = run(multiplicity=Multiplicity(corrections=("maxt",)))
     assert "holm instead" in out.notes and out.matrix("pstaticholm").notna().any(axis=None)
 
