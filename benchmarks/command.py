@@ -1,4 +1,4 @@
-"""The whole command on one full-size run, beside nilearn's bare correlation and beside inflating the file."""
+"""The whole command on one full-size run, beside inflating the file and beside nilearn without a test."""
 
 import argparse
 import shutil

@@ -60,6 +60,11 @@ def of_atlas(atlas: str, tail: str) -> str:
     return named(within("", atlas=atlas), tail)
 
 
+def of_duration(seconds: str, tail: str) -> str:
+    """The tail of a matrix over so many seconds, with `p` for a decimal point."""
+    return named(within("", duration=seconds), tail)
+
+
 def tails_of(stem: str, names: Iterable[str]) -> list[str]:
     """What follows `stem` in those names that start with it."""
     start = named(stem, "")

@@ -13,6 +13,7 @@ from edgewise.io.derivatives.names import (
     labels_in,
     named,
     of_atlas,
+    of_duration,
     parse,
     regional_means,
     relmat,
@@ -106,6 +107,15 @@ def conditions(tails: Sequence[str]) -> Iterator[Quantity]:
                 )
 
 
+def equal_durations(tails: Sequence[str]) -> Iterator[Quantity]:
+    for atlas in labels_in(tails, of_atlas(ANY, of_duration(ANY, FISHER_Z))):
+        for label in labels_in(tails, of_atlas(atlas, of_duration(ANY, FISHER_Z))):
+            effect, variance, z = (
+                of_atlas(atlas, of_duration(label, relmat(stat))) for stat in ("fisherz", "variance", "z")
+            )
+            yield Quantity((("atlas", atlas), ("duration", label)), effect, variance, z)
+
+
 def local_means(tails: Sequence[str]) -> Iterator[Quantity]:
     shapes = Shapes.LOCAL_MEASURES
     for stat, what in _LOCAL_MEASURES.items():
@@ -159,6 +169,7 @@ FINDERS: tuple[Callable[[Sequence[str]], Iterator[Quantity]], ...] = (
     connectomes,
     partial_connectomes,
     conditions,
+    equal_durations,
     local_means,
     seed_maps,
     task_maps,

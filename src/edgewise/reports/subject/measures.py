@@ -5,12 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from edgewise.io.derivatives.names import NETWORKS, NETWORKS_PARTIAL, PARTIAL, PARTIAL_R, relmat
+from edgewise.io.derivatives.names import (
+    ANY,
+    NETWORKS,
+    NETWORKS_PARTIAL,
+    PARTIAL,
+    PARTIAL_R,
+    labels_in,
+    of_duration,
+    relmat,
+)
 from edgewise.io.derivatives.status import RunStatus
-from edgewise.reports.blocks import Block, guarded
+from edgewise.reports.blocks import Block, Row, Table, guarded
 from edgewise.reports.connectome import matrix_pair
 from edgewise.reports.outputs import Nodes, Outputs, upper
-from edgewise.reports.wording import correction_name
+from edgewise.reports.wording import cell, correction_name
 
 _NETWORKS = (
     "Each row and column is a network, whose series is the mean of its regions'. Grey cells have no value."
@@ -46,3 +55,22 @@ def further_connectomes(status: RunStatus, output_dir: Path, atlas: str) -> Iter
         }
         nodes = Nodes.read(output_dir, atlas, names) if desc == PARTIAL else Nodes(names)
         yield from matrix_pair(title, panels, nodes, "r", look_for, None if desc == PARTIAL else _NETWORKS)
+    yield from _equal_durations(files, status.settings["corrections"][0], alpha)
+
+
+def _equal_durations(files: Outputs, correction: str, alpha: float) -> Iterator[Block]:
+    correction = "holm" if correction == "maxt" else correction
+    adjusted = relmat(f"p{correction}")
+    rows: list[Row] = []
+    for label in sorted(labels_in(files.tails, of_duration(ANY, adjusted)), key=_seconds):
+        found = files.sidecar(of_duration(label, adjusted))
+        rows.append([f"{_seconds(label):g} s", cell(found["EdgesSignificant"]), cell(found["EdgesTested"])])
+    if rows:
+        title = (
+            f"Connectomes of equal duration: edges that survive {correction_name(correction)} at {alpha:g}"
+        )
+        yield Table(title, ["Duration", "Survive", "Of"], rows)
+
+
+def _seconds(label: str) -> float:
+    return float(label.replace("p", "."))

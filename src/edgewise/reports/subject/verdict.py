@@ -53,6 +53,7 @@ def overview(verdicts: Sequence[Verdict]) -> Table:
 def judge(status: RunStatus, run: Outputs) -> Verdict:
     if status.status != "done":
         label, tone, meaning = _NOT_DONE.get(status.status, _NOT_DONE["running"])
+        meaning = "This run has too little data to be tested alone." if status.is_part else meaning
         reasons = [meaning, *filter(None, [status.reason])]
         return Verdict("", title_of(status), label, tone, reasons=reasons, notes=status.notes)
     try:

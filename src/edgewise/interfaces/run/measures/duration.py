@@ -8,7 +8,7 @@ from typing import Any, Self
 from edgewise.errors import TooLittleDataError
 from edgewise.interfaces.run.measures.measure import Measure
 from edgewise.interfaces.run.models import Plan, RegionSeries
-from edgewise.io.derivatives.names import named, relmat, within
+from edgewise.io.derivatives.names import of_duration, relmat
 from edgewise.io.derivatives.stage import Stage
 from edgewise.settings import Settings
 from edgewise.stats.denoising.censoring import draw_frames
@@ -50,7 +50,7 @@ class OfDuration(Measure):
         return ["calibrated"]
 
     def tail(self, stat: str, method: str | None = None) -> str:
-        return named(within("", duration=self.label), relmat(stat))
+        return of_duration(self.label, relmat(stat))
 
     def prepare(self, regions: RegionSeries, plans: Sequence[Plan], stage: Stage) -> RegionSeries | None:
         timeline, n_drawn = regions.denoiser.timeline, math.floor(self.seconds / regions.tr + 1e-6)
