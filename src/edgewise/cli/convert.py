@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         for path, error in pool.map(partial(_convert, packed=packed, output_dir=output_dir), paths):
             if error is None:
                 error = EdgewiseError(f"The process for {path} was killed. Try a lower --nprocs.")
-            if error:
+            if isinstance(error, EdgewiseError):
                 log.error("%s", error)
                 errors.append(error)
             advance()
