@@ -109,7 +109,8 @@ class RunStatus:
             values["files"] = plain_names(values.get("files", ()))
             if packed:
                 values["packed"] = plain_names(packed)
-            return cls(**values | {"settings": filled(values.get("settings", {}))})
+            values["settings"] = filled(values.get("settings", {}))
+            return cls(**values)
         except (ValueError, TypeError, AttributeError, KeyError) as error:
             raise BadDataError(
                 f"{path} is damaged ({error}). Run that subject's participant level again."
