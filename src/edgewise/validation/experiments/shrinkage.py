@@ -1,17 +1,25 @@
 """Shrinkage: how much closer a subject's connectome comes to that of another day."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
 from edgewise.errors import BadDataError
 from edgewise.stats.arrays import Floats
+from edgewise.stats.denoising.denoiser import build_denoiser
+from edgewise.stats.denoising.filters import butterworth
+from edgewise.stats.edges.correlation import correlation_test
 from edgewise.stats.group.shrink import shrink
 from edgewise.stats.simulate import simulate_ar
 from edgewise.validation.experiment import Conditions, Finding
-from edgewise.validation.group.studies import connectomes
+from edgewise.validation.pipelines import Cell, Material
 from edgewise.validation.real_data import REPETITION_TIMES, load_series
 
-_MINUTES = (2.5, 5, 10)
+_MINUTES = (5, 10)
+_TR, _RETEST_TR = REPETITION_TIMES["hcp_dk68"], 2.16
+# Each with its step between frames.
+_CLEANINGS = {"26 regressors, 0.01-0.1 Hz": 3, "0.01-0.1 Hz": 3, "none": 1}
 
 
 def run(conditions: Conditions) -> list[Finding]:
@@ -23,28 +31,52 @@ def run(conditions: Conditions) -> list[Finding]:
     else:
         source, (first, second) = "simulated", _simulated(6 if conditions.quick else 60, conditions.seed)
     edges = np.triu_indices(first[0].shape[1], 1)
-    retest = np.arctanh([np.corrcoef(series.T)[edges] for series in second])
+    material, rng = (
+        Material(None if conditions.quick else conditions.data),
+        np.random.default_rng(conditions.seed),
+    )
     rows = []
-    for minutes in _MINUTES:
-        n_frames = round(60 * minutes / REPETITION_TIMES["hcp_dk68"])
-        z, v = connectomes([series[:n_frames] for series in first])[:, :, *edges]
+    for (cleaning, step), minutes in product(_CLEANINGS.items(), _MINUTES):
+        n_frames = round(60 * minutes / (step * _TR))
+        runs, later = [series[::step][:n_frames] for series in first], second
+        if cleaning == "none":
+            tests = [correlation_test(series) for series in runs]
+        else:
+            cell = Cell(step * _TR, n_frames, "simple" if "regressors" in cleaning else "none")
+            denoisers = (material.denoiser(cell, rng) for _ in runs)
+            tests = [
+                correlation_test(own.apply(x), denoiser=own) for x, own in zip(runs, denoisers, strict=True)
+            ]
+            band = build_denoiser(len(second[0]), band=butterworth(_RETEST_TR, cell.high_pass, cell.low_pass))
+            later = [band.apply(series) for series in second]
+        z, v = np.array([[test.fisher_z[edges], test.variance[edges]] for test in tests]).swapaxes(0, 1)
+        retest = np.arctanh([np.corrcoef(series.T)[edges] for series in later])
         raw, shrunk, mean = (((x - retest) ** 2).mean(axis=1) for x in (z, shrink(z, v), z.mean(axis=0)))
         rows.append(
             {
                 "data": source,
+                "cleaning": cleaning,
+                "tr": step * _TR,
                 "minutes": minutes,
                 "raw": raw.mean(),
                 "shrunk": shrunk.mean(),
                 "group mean": mean.mean(),
                 "fall (%)": 100 * (1 - shrunk.mean() / raw.mean()),
+                "best fall (%)": 100 * (1 - _least_error(z, retest) / raw.mean()),
                 "subjects helped (%)": 100 * np.mean(shrunk < raw),
             }
         )
     caption = (
         "The mean squared difference in Fisher's z between the start of a run and a whole run of another "
-        f"day, in {len(first)} subjects. It includes the second run's own noise, which no shrinkage removes."
+        f"day, in {len(first)} subjects. It includes the second run's own noise, which no shrinkage removes. "
+        "The best fall is that of one factor for all, chosen with the second run in hand."
     )
     return [Finding("shrinkage", "Shrinkage against another day's run", caption, pd.DataFrame(rows))]
+
+
+def _least_error(z: Floats, retest: Floats) -> float:
+    own, wanted = z - z.mean(axis=0), retest - z.mean(axis=0)
+    return float(np.mean(wanted**2) - np.mean(own * wanted) ** 2 / np.mean(own**2))
 
 
 def _simulated(n_subjects: int, seed: int) -> list[list[Floats]]:
