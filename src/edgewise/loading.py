@@ -240,7 +240,7 @@ def _row(matrix: _Matrix, folder: Path) -> dict[str, Any]:
     row: dict[str, Any] = {"participant_id": f"sub-{entities.pop('sub')}", **entities}
     if matrix.status and matrix.status.has(SUMMARY_QC):
         qc = read_output_table(matrix.status.path(folder, SUMMARY_QC))
-        row = row | {name: column.iloc[0] for name, column in qc.items() if name not in row}  # type: ignore[misc]
+        row = row | {name: column.iloc[0] for name, column in qc.items() if name not in row}
     return row
 
 

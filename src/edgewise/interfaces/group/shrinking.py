@@ -32,9 +32,10 @@ class ShrinkEdges(Step):
             return
         with TemporaryFile(dir=stage.folder) as file:
             shrunk = np.memmap(file, np.float32, "w+", shape=(n_rows, n_edges))
-        read, step = stack.reader(range(n_rows)), block_size(n_rows)
-        for start in range(0, n_edges, step):
-            shrunk[:, start : start + step] = shrink(*read(slice(start, start + step)))
+        assert stack.variance
+        for start in range(0, n_edges, step := block_size(n_rows)):
+            block = slice(start, start + step)
+            shrunk[:, block] = shrink(stack.effect.read(block), stack.variance.read(block))
         description = f"{analysis.quantity.what}, shrunk towards the group. Not for tests across subjects."
         for at, member in enumerate(analysis.members):
             stem, sources = named(member.name, analysis.stem), analysis.sources([at])

@@ -50,7 +50,7 @@ def run(conditions: Conditions) -> list[Finding]:
             band = build_denoiser(len(second[0]), band=butterworth(_RETEST_TR, cell.high_pass, cell.low_pass))
             later = [band.apply(series) for series in second]
         z, v = np.array([[test.fisher_z[edges], test.variance[edges]] for test in tests]).swapaxes(0, 1)
-        retest = np.arctanh([np.corrcoef(series.T)[edges] for series in later])
+        retest = np.arctanh(np.array([np.corrcoef(series.T) for series in later])[:, *edges])
         raw, shrunk, mean = (((x - retest) ** 2).mean(axis=1) for x in (z, shrink(z, v), z.mean(axis=0)))
         rows.append(
             {

@@ -166,5 +166,5 @@ def _significant(p: PValues) -> dict[str, Bools]:
 
 
 def _planted(study: Study, size: Floats | float) -> Study:
-    error = study.spread / abs(np.linalg.qr(study.design, mode="r")[-1, -1])
+    error = study.spread / abs(np.linalg.qr(study.design)[1][-1, -1])
     return replace(study, effects=study.effects + study.design[:, -1:] * size * error)

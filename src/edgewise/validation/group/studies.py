@@ -154,8 +154,8 @@ def _mixed_lengths(sample: Sample, rng: Rng) -> Study:
 def _visits(sample: Sample, n_tested: int, rng: Rng) -> Study:
     """15 patients of twice the variance and 25 controls. Each later visit is missed by a fifth of a group."""
     came = np.ones((40, 3), bool)
-    for visit in (1, 2):
-        came[np.r_[rng.permutation(15)[:3], 15 + rng.permutation(25)[:5]], visit] = False
+    for later in (1, 2):
+        came[np.r_[rng.permutation(15)[:3], 15 + rng.permutation(25)[:5]], later] = False
     subject, visit = np.nonzero(came)
     patient, second, third = subject < 15, visit == 1, visit == 2
     study = sample.study(rng, rng.permutation(sample.n_subjects)[subject], visit)

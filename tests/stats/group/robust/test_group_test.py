@@ -123,3 +123,12 @@ def test_units_nuisance_effects_and_the_coding_of_design_and_clusters_change_not
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         group_test(np.zeros((50, 3, 3)), None, **(TWO_GROUPS | arguments))
+
+
+def test_an_omnibus_tests_p_is_too_small_in_the_tail_and_p_tail_is_not():
+    y = unequal(np.random.default_rng(0), 100_000)
+    y[PATIENT, :1000] += 4
+    design = np.column_stack([TWO_GROUPS["design"], np.arange(50) >= 25])
+    test = group_test(y, None, design=design, contrast=np.eye(3)[1:], n_perm=0)
+    assert np.mean(test.p_tail[1000:] < 0.0005) < 0.0005 < 0.0007 < np.mean(test.p[1000:] < 0.0005)
+    assert np.mean(test.p_tail[:1000] < 0.0005) > 0.9
