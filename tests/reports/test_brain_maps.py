@@ -42,6 +42,13 @@ def test_peaks_have_the_worlds_coordinates_and_their_clusters_volume(tmp_path):
     assert rows[-1] == ["2", "−10", "10", "10", "−0.90", "8"]
     assert "x = −10" in figure.drawing
     assert "MNI152 template" in figure.detail
+    turned = nib.affines.from_matvec(nib.eulerangles.euler2mat(0.4, 0.3)) @ affine
+    own = backdrop(
+        tmp_path / "oblique", "T1w", {"stat-df_boldmap.nii.gz": nib.Nifti1Image(df.dataobj, turned)}
+    )
+    _, peaks = thresholded_map(save(tmp_path / "r.nii.gz", values, turned), own, "Seed", "r", "", "")
+    place = nib.affines.apply_affine(turned, [3, 4, 2])
+    assert [cell.value for cell in peaks.rows[0][1:]] == pytest.approx([*place, 0.6, 216], abs=1e-3)
 
 
 @pytest.mark.parametrize("source", ["nilearn", "input", "TemplateFlow", None])

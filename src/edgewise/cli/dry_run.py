@@ -66,7 +66,7 @@ def _outlook(job: Job, plan: Plan) -> Iterator[str]:
     weakest = outlook.detectable(edf, n_regions)
     yield (
         f"detectable_r: about {weakest:.2f}, for 80% power after {outlook.correction} over the "
-        f"edges of {outlook.atlas}; {outlook.detectable(edf, 2):.2f} uncorrected"
+        f"edges of {outlook.atlas}; {outlook.detectable(edf, 2):.2f} uncorrected. Slow series raise both."
     )
     if weakest > HIGH_DETECTABLE_R:
         yield "Few edges can survive."

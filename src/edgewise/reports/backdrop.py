@@ -25,7 +25,7 @@ from edgewise.io.images.template import is_mni152, mni152
 from edgewise.io.text import read_json
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.figures.surface import Mesh
-from edgewise.reports.map_files import as_volume, is_cifti, read_greyordinates, read_voxels
+from edgewise.reports.map_files import as_volume, is_cifti, read_greyordinates, read_stored, read_voxels
 from edgewise.reports.outputs import Nodes, Outputs
 from edgewise.stats.arrays import Bools, Floats, Ints
 
@@ -52,10 +52,14 @@ class Backdrop:
     def volume(self, values: Floats) -> Volume:
         return as_volume(values, *self.usable)
 
+    def read(self, name: str) -> Volume | None:
+        """One of the run's maps, if it has it as a volume."""
+        path = self.run.either(name)
+        return self.volume(read_voxels(path)[0][..., 0]) if path and not is_cifti(path) else None
+
     @cached_property
     def mean(self) -> Volume | None:
-        path = self.run.either(MEAN_MAP)
-        return self.volume(read_voxels(path)[0][..., 0]) if path and not is_cifti(path) else None
+        return self.read(MEAN_MAP)
 
     @property
     def template(self) -> Volume | None:
@@ -73,12 +77,12 @@ class Backdrop:
 
     @cached_property
     def regions(self) -> tuple[Ints, Nodes, str] | None:
-        """Each voxel's or greyordinate's region, from 1; the regions; and their atlas."""
+        """Each voxel's region, from 1 and on the stored grid; the regions; and their atlas."""
         if (path := self.run.either(REGION_MAP)) is None:
             return None
         atlas = self.run.sidecar(REGION_MAP)["Atlas"]
         names = list(read_output_table(self.run.path(of_atlas(atlas, REGIONS_QC)), text=("Node",))["Node"])
-        values = read_greyordinates(path)[0][0] if is_cifti(path) else read_voxels(path)[0][..., 0]
+        values = read_greyordinates(path)[0][0] if is_cifti(path) else read_stored(path)[0]
         return np.rint(values).astype(int), Nodes.read(self.output_dir, atlas, names), atlas
 
     def mesh(self, hemisphere: str, n_vertices: int) -> tuple[Mesh, str] | None:

@@ -16,7 +16,7 @@ from edgewise.reports.figures.bars import labelled_bars
 from edgewise.reports.figures.brain import Volume
 from edgewise.reports.figures.colours import DIVERGING, Scale, reach
 from edgewise.reports.figures.surface import surface_map
-from edgewise.reports.map_files import is_cifti, read_greyordinates, read_voxels, structure_name
+from edgewise.reports.map_files import is_cifti, read_greyordinates, read_stored, read_voxels, structure_name
 from edgewise.reports.wording import cell, listed
 from edgewise.stats.arrays import Bools, Floats
 from edgewise.stats.group.robust.extent import grid_adjacency
@@ -45,7 +45,7 @@ def thresholded_map(
         return
     values = np.nan_to_num(read_voxels(path)[0][..., 0])
     yield volume_figure(backdrop.volume(values), backdrop, title, unit, look_for, detail, centre)
-    yield _peaks(values, backdrop.usable[1], backdrop, title, unit)
+    yield _peaks(*read_stored(path), backdrop, title, unit)
 
 
 def volume_figure(

@@ -33,6 +33,12 @@ def read_voxels(path: Path) -> tuple[Floats, Floats]:
     return np.stack([np.asarray(one.dataobj) for one in straight], axis=3), straight[0].affine
 
 
+def read_stored(path: Path) -> tuple[Floats, Floats]:
+    """One map on its own grid, which `read_voxels` resamples if it is oblique; zero for NaN."""
+    image: Any = load_image(path)
+    return np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32)).reshape(image.shape[:3]), image.affine
+
+
 def as_volume(values: Floats, inside: Bools, affine: Floats) -> Volume:
     """The box around the voxels `inside`, with a margin of one."""
     spans = [np.flatnonzero(inside.any(axis=others))[[0, -1]] for others in ((1, 2), (0, 2), (0, 1))]

@@ -43,10 +43,13 @@ def naive_against(naive: Floats, z: Floats, method: str) -> Markup:
 
 
 def correlation_spreads(panels: Sequence[tuple[str, dict[str, Floats]]]) -> Markup:
-    """One or two panels, each with a title and its curves: counts of edges in even bins from -1 to 1."""
+    """One or two panels, each with a title and its curves: counts of edges in 40 even bins from -1 to 1."""
     canvas = Canvas(_PANEL + 70)
     for box, (title, curves) in zip((_LEFT, _RIGHT), panels, strict=False):
-        heights = {name: counts / counts.sum() * len(counts) / 2 for name, counts in curves.items()}
+        # Few edges would make a comb of narrow bins.
+        merged = 4 if min(counts.sum() for counts in curves.values()) < 300 else 1
+        binned = {name: counts.reshape(-1, merged).sum(axis=1) for name, counts in curves.items()}
+        heights = {name: counts / counts.sum() * len(counts) / 2 for name, counts in binned.items()}
         axes = Axes(canvas, box, (-1, 1), (0, 1.25 * max(height.max() for height in heights.values())))
         axes.title(title)
         axes.y_axis("density")

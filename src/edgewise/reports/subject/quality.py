@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from edgewise.io.derivatives.names import CARPET, DF_MAP, FRAMES_QC, REGION_SERIES, SUMMARY_QC, of_atlas
+from edgewise.io.derivatives.names import (
+    CARPET,
+    DF_MAP,
+    FRAMES_QC,
+    REGION_MAP,
+    REGION_SERIES,
+    SUMMARY_QC,
+    of_atlas,
+)
 from edgewise.io.derivatives.readers import read_array
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.backdrop import Backdrop
@@ -31,9 +39,9 @@ _SCALE_DETAIL = (
 
 @guarded("the regions on the mean image")
 def alignment(backdrop: Backdrop) -> Iterator[Block]:
-    if backdrop.mean is None or backdrop.regions is None:
+    if backdrop.mean is None or (regions := backdrop.read(REGION_MAP)) is None:
         return
-    labels, _, atlas = backdrop.regions
+    atlas = backdrop.run.sidecar(REGION_MAP)["Atlas"]
     look_for, detail = (
         "The regions should lie on grey matter",
         "Only the voxels that were analysed are drawn.",
@@ -42,7 +50,7 @@ def alignment(backdrop: Backdrop) -> Iterator[Block]:
         look_for += ", and the brain should fill the blue outline"
         overlap = backdrop.run.row(SUMMARY_QC)["template_overlap"]
         detail += f" Their overlap with the MNI152 brain is {number(overlap, '.2f')} (Dice)."
-    drawing = outlines(backdrop.mean, backdrop.volume(labels.astype(float)), backdrop.template)
+    drawing = outlines(backdrop.mean, regions, backdrop.template)
     yield Figure(f"The regions of {atlas} on the mean BOLD image", drawing, f"{look_for}.", detail)
 
 
