@@ -11,6 +11,7 @@ from edgewise.planning.group.contrasts import Contrast, plan_contrasts
 from edgewise.planning.group.covariates import Tables, covariate, lacking
 from edgewise.planning.group.members import Member
 from edgewise.settings.group import Group
+from edgewise.settings.shapes import Shapes
 from edgewise.stats.group.design import Covariate, group_design
 
 _FEW_CODES = 6
@@ -69,6 +70,10 @@ def plan_model(analysis: Analysis, group: Group, tables: Tables) -> tuple[Model,
         tuple(column.name for column in design.columns),
         tuple(map(tuple, design.matrix.tolist())),
     )
+    if analysis.quantity.shapes is Shapes.LOCAL_MEASURES and contrasts[0].is_mean:
+        notes.append(
+            "Local measures are always positive, so the p-values of their mean say nothing."
+        )
     model = Model(rows, reasons, covariates, columns, matrix, clusters, contrasts, group.robust)
     return model, [*design.notes, *notes, *_coding_notes(covariates), *_paired_notes(covariates, group)]
 
