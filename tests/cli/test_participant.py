@@ -101,6 +101,15 @@ def test_an_uncovered_region_is_missing_and_outside_the_family(study, out):
     )
 
 
+def test_a_further_atlas_without_an_edge_costs_only_itself(study, out):
+    options = ["--measures", "pearson", "partial", "--corrections", "fdrby", "maxt", "--scale-connectomes"]
+    assert study.run(out, "--atlases", str(study.atlas), "Power264", *options) == 0
+    assert np.isfinite(matrix(out, "*Slabs_stat-p_desc-calibrated_relmat.tsv")[0, 1])
+    assert not list(out.rglob("*Power264_stat-p_desc-calibrated_relmat.tsv"))
+    assert "no connectome of one atlas" in (out / "sub-01.html").read_text()
+    assert "could not show" not in (out / "sub-01.html").read_text()
+
+
 @pytest.mark.parametrize("nprocs", [1, 2])
 def test_a_failed_run_and_a_skipped_run_do_not_stop_the_rest(tmp_path, out, capsys, nprocs):
     study = Study.write(tmp_path, THREE)
@@ -156,7 +165,7 @@ def test_results_do_not_depend_on_workers_threads_or_engine(tmp_path):
         (["--use-plugin", "Nonesuch"], 64, "MultiProc"),
         (["--atlases", "absent.nii.gz"], 66, "absent.nii.gz"),
         (["--atlases", "a/atlas-X_dseg.nii.gz", "b/atlas-X_dseg.nii.gz"], 64, "atlas-X"),
-        (["--atlases", "Power264"], 65, "regions can be used"),
+        (["--atlases", "Power264"], 65, "regions of Power264 can be used"),
         (["--upper-bpf", "0.3"], 65, "0.25 Hz"),
         (["--min-time", "400"], 65, "290 s"),
     ],

@@ -126,4 +126,5 @@ def connectomes_in(status: RunStatus) -> dict[str, list[str]]:
     """Each atlas of a run with its methods. Labels are in the order of the `--atlases` that hold them."""
     specs, asked = (status.settings.get(name, ()) for name in ("atlases", "methods"))
     labels = sorted(status.atlases, key=lambda label: [label not in spec for spec in specs])
-    return {label: methods_in(tails_of(status.source, status.files), [label], asked) for label in labels}
+    tails = tails_of(status.source, status.files)
+    return {label: methods for label in labels if (methods := methods_in(tails, [label], asked))}

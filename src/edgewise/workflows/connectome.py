@@ -42,10 +42,13 @@ def add_connectomes(
     provenance: Provenance,
     settings: Settings,
     n_threads: int,
+    is_first: bool = True,
 ) -> list[Node]:
     """Add the series' tables, and each measure's connectome. Returns the nodes that stage matrices."""
     prefix = node_prefix(atlas)
-    series = add_step(workflow, f"{prefix}_tables", SeriesTables, provenance, series=cleaned)
+    series = add_step(
+        workflow, f"{prefix}_tables", SeriesTables, provenance, series=cleaned, is_first=is_first
+    )
     return [
         node
         for measure in measures_of(settings)

@@ -47,7 +47,9 @@ def init_run_wf(job: Job, folder: Path, n_threads: int = 1, reading: Reading | N
         regions = hand_over(atlas.atlas, folder)
         series = add_region_series(workflow, prefix, regions, voxels, plan, own, settings)
         cleaned.append(series)
-        matrices = add_connectomes(workflow, series, [plan], atlas, own, settings, n_threads)
+        matrices = add_connectomes(
+            workflow, series, [plan], atlas, own, settings, n_threads, atlas is job.atlases[0]
+        )
         add_dynamics(workflow, series, atlas, own, settings, n_threads, voxels)
         if run.is_surface:
             listings = [Output(node, "staged") for node in matrices]
@@ -141,7 +143,7 @@ def _add_region_results(
     provenance, settings = _provenance(job), job.settings
     for series, atlas in zip(cleaned, job.atlases, strict=True):
         own = atlas_provenance(provenance, atlas, settings)
-        add_connectomes(workflow, series, plans, atlas, own, settings, n_threads)
+        add_connectomes(workflow, series, plans, atlas, own, settings, n_threads, atlas is job.atlases[0])
         add_dynamics(workflow, series, atlas, own, settings, n_threads)
     _add_quality(workflow, job, plans=plans, series=cleaned[0], parts=parts)
 

@@ -33,7 +33,9 @@ class EdgeValues(Step):
 
     def compute(self, stage: Stage) -> RegionSeries | None:
         measure: Measure = self.inputs.measure
-        series = measure.prepare(load(self.inputs.series), [load(plan) for plan in self.inputs.plans], stage)
+        if (regions := load(self.inputs.series)) is None:
+            return None
+        series = measure.prepare(regions, [load(plan) for plan in self.inputs.plans], stage)
         if series is not None:
             measure.stage_values(series, stage)
         return series

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from nipype.interfaces.base import File
+from nipype.interfaces.base import File, traits
 
 from edgewise.errors import BadDataError
 from edgewise.interfaces.run.models import RegionSeries
@@ -15,6 +15,7 @@ from edgewise.stats.edges.autocorrelation_index import autocorrelation_index
 
 class SeriesTablesInputs(StepInputs):
     series = File(exists=True, mandatory=True, desc="RegionSeries")
+    is_first = traits.Bool(True, usedefault=True, desc="whether the run's quality is judged by this atlas")
 
 
 class SeriesTables(Step):
@@ -22,16 +23,19 @@ class SeriesTables(Step):
 
     input_spec = SeriesTablesInputs
 
-    def compute(self, stage: Stage) -> RegionSeries:
+    def compute(self, stage: Stage) -> RegionSeries | None:
         series: RegionSeries = load(self.inputs.series)
         n_usable, n_regions = int(varies(series.cleaned).sum()), len(series.names)
         if n_usable < 2:
-            raise BadDataError(
-                f"{stage.provenance.stem}: only {n_usable} of the atlas's {n_regions} regions can be used, "
-                "so there is no edge. Check that the atlas is in the run's space, lower --min-coverage, "
-                "or leave it out of --atlases."
+            problem = (
+                f"only {n_usable} of the {n_regions} regions of {series.atlas} can be used, so it has no "
+                "edge. Check that it is in the run's space, lower --min-coverage, or leave it out of "
+                "--atlases."
             )
-        if n_usable < n_regions:
+            if self.inputs.is_first:
+                raise BadDataError(f"{stage.provenance.stem}: {problem}")
+            stage.note(f"There is no connectome of one atlas: {problem}")
+        elif n_usable < n_regions:
             stage.note(
                 f"{n_regions - n_usable} of the {n_regions} regions of {series.atlas} have too little "
                 "coverage or no signal, and are n/a."
@@ -58,4 +62,4 @@ class SeriesTables(Step):
             "Each cleaned series' autocorrelation index, and its voxels' mean df at each wavelet scale."
         )
         stage.table(REGIONS_QC, pd.DataFrame(regions), description)
-        return series
+        return series if n_usable >= 2 else None

@@ -71,9 +71,7 @@ def plan_model(analysis: Analysis, group: Group, tables: Tables) -> tuple[Model,
         tuple(map(tuple, design.matrix.tolist())),
     )
     if analysis.quantity.shapes is Shapes.LOCAL_MEASURES and contrasts[0].is_mean:
-        notes.append(
-            "Local measures are always positive, so the p-values of their mean say nothing."
-        )
+        notes.append("Local measures are always positive, so the p-values of their mean say nothing.")
     model = Model(rows, reasons, covariates, columns, matrix, clusters, contrasts, group.robust)
     return model, [*design.notes, *notes, *_coding_notes(covariates), *_paired_notes(covariates, group)]
 
