@@ -15,7 +15,11 @@ uv pip install --quiet --python "$scratch/venv" --requirement "$scratch/floors.t
 
 cd "$scratch"
 unset PYTHONPATH
-venv/bin/edgewise-demo demo --subjects 4
+# The demo's two commands, made cheap: one process compiles the kernels, with little optimisation.
+export NUMBA_OPT=1
+venv/bin/edgewise-demo demo --subjects 4 --simulate-only
+venv/bin/edgewise demo/fmriprep demo/edgewise participant --nprocs 1 --n-boot 200
+venv/bin/edgewise demo/fmriprep demo/edgewise group --nprocs 1 --contrast group --n-perm 100
 test -s demo/edgewise/group.html
 # A page says so, and the command goes on, where one of its parts raises.
 ! grep -l "could not show" demo/edgewise/*.html || exit 1
