@@ -29,7 +29,7 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _DEFLATE_BEST_RATIO = 1032
 _LARGEST_HEADER = 2**28
 _BLOCKS_HELD = 3
-_USUAL_PIECE, _LARGE_PIECE = igzip.READ_BUFFER_SIZE, 2**21
+_USUAL_PIECE, _LARGE_PIECE = igzip.READ_BUFFER_SIZE, 2**23
 _FINEST, _FURTHEST = 1e-3, 1e5  # mm
 _HEADER_CLASSES = {
     struct.pack(f"{order}i", kind.sizeof_hdr): kind

@@ -13,7 +13,7 @@ from edgewise.io.images.bold import MaskedVolume, read_masked
 from edgewise.io.inputs.run import Run
 
 # The reader needs the interpreter between pieces of the file. At the usual 5 ms it would mostly wait.
-_SWITCH_SECONDS = 1e-4
+_SWITCH_SECONDS = 5e-5
 
 
 class Reading:
