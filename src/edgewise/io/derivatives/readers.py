@@ -24,6 +24,7 @@ from edgewise.io.text import read_json
 from edgewise.stats.arrays import Floats
 from edgewise.stats.public import public
 
+_DAMAGE: tuple[Any, ...] = (ValueError, EOFError, csv.Error, isal_zlib.error)
 _REMEDY = "Run the level that wrote it again."
 
 
@@ -147,5 +148,5 @@ def _explained(path: Path) -> Iterator[None]:
         raise
     except OSError as error:
         raise MissingInputError(f"Cannot read {path}: {error.strerror}. {_REMEDY}") from error
-    except (ValueError, EOFError, csv.Error, isal_zlib.error) as error:
+    except _DAMAGE as error:
         raise BadDataError(f"{path} is damaged ({error}). {_REMEDY}") from error

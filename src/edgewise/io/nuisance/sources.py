@@ -156,7 +156,7 @@ def _aroma(strategy: Strategy, run: BidsFile, datasets: Sequence[str], so_far: S
 
 
 def _decomposed(tables: list[_Table], run: BidsFile) -> Sources:
-    found = []
+    found: list[Decomposition] = []
     for mixing in (table for table in tables if table.labels["suffix"] == "mixing" and table.desc in _TOOLS):
         tool = _TOOLS[mixing.desc][0]
         classes = [
