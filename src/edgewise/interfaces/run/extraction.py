@@ -9,6 +9,8 @@ from edgewise.io.atlases.model import Atlas
 from edgewise.io.derivatives.stage import Stage
 from edgewise.stats.regions import region_means
 
+_FRAMES = 64
+
 
 class ExtractionInputs(StepInputs):
     voxels = File(exists=True, mandatory=True, desc="Voxels")
@@ -28,7 +30,9 @@ class Extraction(Step):
         atlas: Atlas = load(self.inputs.atlas)
         parcels = atlas.on_grid(voxels.grid)
         stage.note(*voxels.grid.notes, *atlas.notes, *parcels.notes)
-        raw = region_means(voxels.load(), parcels.weights, self.inputs.n_threads)
+        # Mapped anew for each part, since pages that were read count as the process's memory until then.
+        parts = (voxels.load()[start : start + _FRAMES] for start in range(0, len(voxels.load()), _FRAMES))
+        raw = np.vstack([region_means(part, parcels.weights, self.inputs.n_threads) for part in parts])
         df = region_means(voxels.df, parcels.shares)
         uncovered = parcels.coverage < self.inputs.min_coverage
         raw[:, uncovered] = df[:, uncovered] = np.nan
