@@ -1,5 +1,7 @@
 """Parse the upper triangle of a matrix as edgewise writes it, ten times as fast as the whole of any."""
 
+from typing import Any
+
 import numpy as np
 
 from edgewise.stats.arrays import Floats, Ints
@@ -57,7 +59,7 @@ def _parse(text: Ints, n_regions: int, powers: Floats, edges: Floats) -> bool:
                 signed = text[at + 1] == _MINUS or text[at + 1] == _PLUS
                 if not (signed and _ZERO <= text[at + 2] <= _NINE and _ZERO <= text[at + 3] <= _NINE):
                     return False
-                power = 10 * np.int64(text[at + 2] - _ZERO) + np.int64(text[at + 3] - _ZERO)
+                power: Any = 10 * np.int64(text[at + 2] - _ZERO) + np.int64(text[at + 3] - _ZERO)
                 exponent, at = exponent + (-power if text[at + 1] == _MINUS else power), at + 4
             if abs(exponent) >= len(powers):
                 return False

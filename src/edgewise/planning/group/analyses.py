@@ -191,7 +191,8 @@ class AnalysisFinder:
         for run in self.runs:
             if (run.entity("task") in tasks and self._in_pair(run)) or list(run.status.entities) == ["sub"]:
                 by_subject[run.subject].append(run)
-        members, left_out, notes = [], [], []
+        members: list[Member] = []
+        left_out, notes = [], []
         for subject in self.subjects:
             runs = by_subject[subject]
             held = [

@@ -121,7 +121,8 @@ class _Maker:
             yield self._contrast(term, labels, words, identity[own])
         for at in own:
             parts = map(self._level, term, labels, self.design.columns[at].levels)
-            yield self._contrast(term, *zip(*parts, strict=True), identity[at])  # type: ignore[call-arg]
+            own_labels, own_words = zip(*parts, strict=True)
+            yield self._contrast(term, own_labels, own_words, identity[at])
 
     def written(self, typed: str, text: str) -> Contrast:
         (name,) = term = self.group.formula.find((typed,)) or ()

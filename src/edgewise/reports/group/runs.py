@@ -55,7 +55,8 @@ def runs_table(path: Path, output_dir: Path, contrasts: Sequence[Outputs]) -> It
             f"The tables show {len(shown):,} of the runs, first those that are left out or need care. "
             f"{path.parent.name}/{path.name} has all."
         )
-    runs, names, remarks = ([column[at] for at in shown] for column in (runs, names, remarks))
+    runs, names = [runs[at] for at in shown], [names[at] for at in shown]
+    remarks = [remarks[at] for at in shown]
     keys = [_key(*own, output_dir) for own in zip(runs, names, remarks, strict=True)]
     model = model_columns(contrasts, table.iloc[shown])
     yield Table(
