@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.cli.group import summary
-from edgewise.cli.parser import parse_settings
 from edgewise.io.derivatives.readers import read_matrix, read_output_table
 from edgewise.planning.group.index import read_group_index
 from edgewise.planning.group.plan import plan_group

@@ -7,7 +7,7 @@ import pytest
 
 import edgewise
 from edgewise.cli import convert, validate
-from edgewise.cli.parser import build_parser
+from edgewise.cli.arguments.parser import build_parser
 from edgewise.cli.reference import options_page
 
 ROOT = Path(__file__).parents[1]

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edgewise.cli.parser import parse_settings
-from edgewise.settings.presets import RECIPES
+from edgewise.cli.arguments.parser import parse_settings
+from edgewise.settings.declaring.presets import RECIPES
 from tests.images import AFFINE, save, slabs
 from tests.study import Study, one, simulated_run, status, write_run
 

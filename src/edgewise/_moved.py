@@ -9,11 +9,15 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "cli.boutiques": "cli.arguments.boutiques",
+    "cli.config_file": "cli.arguments.config_file",
     "cli.environment": "runner.environment",
     "cli.footprint": "runner.footprint",
     "cli.identity": "planning.run.identity",
     "cli.job": "runner.job",
     "cli.job_list": "planning.run.job_list",
+    "cli.options": "cli.arguments.options",
+    "cli.parser": "cli.arguments.parser",
     "cli.pool": "runner.pool",
     "cli.resources": "runner.resources",
     "interfaces.connectivity": "interfaces.run.connectivity",
@@ -104,6 +108,8 @@ MOVED = {
     "reports.run_maps": "reports.subject.maps",
     "reports.run_quality": "reports.subject.quality",
     "reports.verdict": "reports.subject.verdict",
+    "settings.formula": "settings.declaring.formula",
+    "settings.option": "settings.declaring.option",
     "stats.adjust": "stats.multiplicity.adjust",
     "stats.autocorrelation_index": "stats.edges.autocorrelation_index",
     "stats.bartlett_sum": "stats.edges.bartlett_sum",

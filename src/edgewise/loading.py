@@ -27,7 +27,7 @@ from edgewise.io.tables.participants import ID_COLUMNS, read_participants
 from edgewise.io.tables.reader import is_numeric, numbers, require_column
 from edgewise.planning.group.index import group_folder, read_group_index, why_outdated
 from edgewise.planning.group.same_settings import differences
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.shapes import Shapes
 from edgewise.stats.arrays import Floats
 from edgewise.stats.public import public
 

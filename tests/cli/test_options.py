@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from edgewise.cli.options import OPTIONS
+from edgewise.cli.arguments.options import OPTIONS
+from edgewise.settings.declaring.option import flag, options_of
 from edgewise.settings.group import Group
-from edgewise.settings.option import flag, options_of
 from edgewise.settings.running import Running
 from tests.images import SHAPE, save, slabs
 from tests.study import SPACE, Study, results, simulated_run, write_run

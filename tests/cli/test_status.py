@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from edgewise.cli.parser import parse_settings
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.cli.status import main
 from edgewise.planning.run.job_list import discover, run_jobs
 from edgewise.runner.group_request import group_request

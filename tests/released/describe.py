@@ -17,8 +17,8 @@ from unittest.mock import patch
 
 import edgewise
 from edgewise import errors
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.cli.main import main
-from edgewise.cli.parser import parse_settings
 from edgewise.settings import SECTIONS
 from tests.every_output import write_every_output
 from tests.reports.pages import Page

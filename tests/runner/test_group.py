@@ -16,7 +16,7 @@ from edgewise.io.derivatives.status import read_statuses
 from edgewise.io.derivatives.writers import write_matrix
 from edgewise.planning.group.index import read_group_index
 from edgewise.reports.group.page import write_group_report
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.shapes import Shapes
 from edgewise.stats.group.mixed_effects import mixed_effects
 from tests.group_study import AGE, EDGES, PATIENT, STEM, TABLE, N, Study, V, Y, assert_close
 from tests.reports.pages import Page

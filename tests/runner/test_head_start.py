@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from edgewise.cli.parser import parse_settings
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.io.images import bold, read_ahead
 from edgewise.runner.head_start import likely_run
 from tests.study import SPACE, Study, results, simulated_run, write_run

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from edgewise.cli.parser import parse_settings
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.cli.participant import share_out
 from edgewise.errors import EdgewiseError
 from edgewise.runner import resources

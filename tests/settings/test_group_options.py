@@ -1,7 +1,7 @@
 import pytest
 
 from edgewise.errors import UsageError
-from edgewise.settings.formula import parse_formula
+from edgewise.settings.declaring.formula import parse_formula
 from edgewise.settings.group import Group
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from edgewise.errors import UsageError
+from edgewise.settings.declaring.option import options_of
 from edgewise.settings.inference import Methods
-from edgewise.settings.option import options_of
 from edgewise.stats.edges.correlation import correlation_test
 from edgewise.stats.simulate import simulate_ar
 

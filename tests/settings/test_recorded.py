@@ -6,7 +6,7 @@ import pytest
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.derivatives.writers import plain
 from edgewise.settings import SECTIONS, Settings
-from edgewise.settings.option import options_of
+from edgewise.settings.declaring.option import options_of
 
 DEFAULTS = Settings(Path(), Path())
 

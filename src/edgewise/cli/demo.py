@@ -7,7 +7,7 @@ from edgewise.cli.console import Parser, exit_code, log
 from edgewise.cli.main import main as edgewise
 from edgewise.errors import OutputError
 from edgewise.io.derivatives.names import GROUP_PAGE
-from edgewise.settings.option import Number
+from edgewise.settings.declaring.option import Number
 
 _OWN_MARK = "simulated.txt"
 

@@ -7,8 +7,8 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.cli.console import exit_code, log, show
-from edgewise.cli.parser import parse_settings
 from edgewise.runner.environment import limit_threads
 from edgewise.runner.resources import with_allocation
 

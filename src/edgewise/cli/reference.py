@@ -2,9 +2,9 @@
 
 from dataclasses import fields
 
-from edgewise.cli.options import describe
+from edgewise.cli.arguments.options import describe
 from edgewise.settings import SECTIONS
-from edgewise.settings.option import flag, options_of
+from edgewise.settings.declaring.option import flag, options_of
 
 
 def options_page() -> str:

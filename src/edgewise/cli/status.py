@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.cli.console import exit_code
-from edgewise.cli.parser import parse_settings
 from edgewise.errors import BadDataError, UsageError
 from edgewise.io.derivatives.names import subject_page
 from edgewise.settings import Settings

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Literal
 
 from edgewise.errors import UsageError
-from edgewise.settings.option import Number, option
-from edgewise.settings.presets import PRESETS
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.presets import PRESETS
+from edgewise.settings.declaring.shapes import Shapes
 
 
 def _dummy_scans(word: str) -> float | None:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgewise.errors import UsageError
-from edgewise.settings.option import Number, option
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.shapes import Shapes
 
 _LONGEST = 100_000
 

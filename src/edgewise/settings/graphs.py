@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from edgewise.errors import UsageError
-from edgewise.settings.option import Number, option
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.shapes import Shapes
 
 NAMED_THRESHOLDS = ("statistical", "cost-efficient", "none")
 _QUICK_MEASURES = (

@@ -5,8 +5,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edgewise.errors import UsageError
-from edgewise.settings.formula import MEAN, Formula, Term, name_key, parse_formula, parse_term, split_written
-from edgewise.settings.option import Number, flag, option
+from edgewise.settings.declaring.formula import (
+    MEAN,
+    Formula,
+    Term,
+    name_key,
+    parse_formula,
+    parse_term,
+    split_written,
+)
+from edgewise.settings.declaring.option import Number, flag, option
 
 
 def _assignment(word: str) -> str:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgewise.errors import UsageError
-from edgewise.settings.option import Number, option
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.shapes import Shapes
 from edgewise.stats.estimators import available_methods
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edgewise.settings.option import option
+from edgewise.settings.declaring.option import option
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgewise.errors import UsageError
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.shapes import Shapes
 from edgewise.settings.denoising import Denoising
-from edgewise.settings.option import Number, option
-from edgewise.settings.shapes import Shapes
 
 
 @dataclass(frozen=True)

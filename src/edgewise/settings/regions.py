@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from edgewise.settings.option import Number, option
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.shapes import Shapes
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgewise.errors import UsageError
-from edgewise.settings.option import Number, option
-from edgewise.settings.presets import RECIPES
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.presets import RECIPES
 
 OUTPUT_FORMATS = ("tsv", "hdf5")
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from edgewise.settings.option import option
+from edgewise.settings.declaring.option import option
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from edgewise.settings.option import Number, option
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.shapes import Shapes
 
 _TIMING = Shapes.TASK_MAPS | Shapes.CONDITIONS | Shapes.REGRESSED
 _IN_CONNECTOMES = ("task_regression", "conditions", "task_column", "task_hrf", "slice_time_ref")

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from edgewise.errors import UsageError
-from edgewise.settings.option import Number, option
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import Number, option
+from edgewise.settings.declaring.shapes import Shapes
 
 _ORDERS = {"db": range(1, 39), "sym": range(2, 21), "coif": range(1, 18)}
 WAVELETS = ("haar", *(f"{family}{order}" for family, orders in _ORDERS.items() for order in orders))

@@ -13,7 +13,7 @@ from edgewise.io.derivatives.stage import Provenance
 from edgewise.planning.run.memory import LIBRARIES_MB, VOXEL_COPIES, matrices_mb
 from edgewise.planning.run.outlook import Outlook
 from edgewise.settings import SECTIONS, Settings
-from edgewise.settings.option import Option, options_of
+from edgewise.settings.declaring.option import Option, options_of
 from edgewise.workflows.cleaning import add_despiking, add_plan, add_region_series
 from edgewise.workflows.connectome import add_measure, add_quality
 from edgewise.workflows.wiring import Output, SizedWorkflow, add_step

@@ -11,8 +11,8 @@ from edgewise.interfaces.run.graphs import ThresholdGraphs
 from edgewise.interfaces.run.models import RegionSeries
 from edgewise.io.derivatives.stage import Provenance, Staged
 from edgewise.settings import graphs as graph_settings
+from edgewise.settings.declaring.option import options_of
 from edgewise.settings.multiplicity import Multiplicity
-from edgewise.settings.option import options_of
 from edgewise.stats.denoising.denoiser import build_denoiser
 from edgewise.stats.edges.correlation import correlation_test
 from edgewise.stats.graphs.measures import MEASURES

@@ -10,8 +10,8 @@ from edgewise.io.inputs.run import Run
 from edgewise.planning.run.task import plan_task, untreated_task
 from edgewise.planning.run.task_model import is_task_regressor
 from edgewise.settings import Settings
-from edgewise.settings.recorded import shaping
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.recorded import shaping
+from edgewise.settings.declaring.shapes import Shapes
 from edgewise.settings.task_glm import TaskGlm
 
 FIR = TaskGlm(task_regression="fir")

@@ -7,7 +7,7 @@ from typing import Any
 
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.listing import some
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.shapes import Shapes
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from edgewise.io.derivatives.names import (
 )
 from edgewise.io.derivatives.ownership import plain_names
 from edgewise.io.derivatives.writers import write_json
-from edgewise.settings.recorded import filled
+from edgewise.settings.declaring.recorded import filled
 
 Outcome = Literal["done", "skipped", "failed", "running"]
 # Changing these adds files, and leaves those already written as right as they were.

@@ -30,8 +30,8 @@ from edgewise.planning.group.members import Member, Scans, stem_path
 from edgewise.planning.group.quantities import Quantity, quantities_of
 from edgewise.planning.group.runs import GroupRun
 from edgewise.planning.group.same_settings import differences, require_once, require_same
-from edgewise.settings.recorded import shaping
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.recorded import shaping
+from edgewise.settings.declaring.shapes import Shapes
 
 _DEFAULT_METHOD = "calibrated"
 

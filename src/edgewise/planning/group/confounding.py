@@ -9,7 +9,7 @@ from edgewise.errors import EdgewiseError
 from edgewise.planning.group.contrasts import Contrast
 from edgewise.planning.group.covariates import Tables, visits
 from edgewise.planning.group.members import Member
-from edgewise.settings.formula import name_key
+from edgewise.settings.declaring.formula import name_key
 from edgewise.settings.group import Group
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.association import association

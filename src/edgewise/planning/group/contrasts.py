@@ -11,7 +11,7 @@ from edgewise.errors import BadDataError, UsageError
 from edgewise.io.derivatives.names import versus, within
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.run.task_contrasts import UnknownConditionError, file_label, parse_contrast
-from edgewise.settings.formula import MEAN, Term, name_key
+from edgewise.settings.declaring.formula import MEAN, Term, name_key
 from edgewise.settings.group import Group
 from edgewise.stats.arrays import Floats
 from edgewise.stats.group.design import Covariate, GroupDesign

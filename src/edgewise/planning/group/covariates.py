@@ -23,7 +23,7 @@ from edgewise.io.tables.sessions import read_sessions, sessions_files
 from edgewise.planning.group.members import Member
 from edgewise.planning.group.runs import GroupRun
 from edgewise.settings import Settings
-from edgewise.settings.formula import name_key
+from edgewise.settings.declaring.formula import name_key
 from edgewise.settings.group import Group
 from edgewise.stats.group.design import Covariate
 

@@ -14,7 +14,7 @@ from edgewise.io.tables.sessions import read_sessions
 from edgewise.io.text import read_json
 from edgewise.planning.group.analyses import outputs_digest
 from edgewise.planning.group.covariates import Tables
-from edgewise.settings.recorded import filled
+from edgewise.settings.declaring.recorded import filled
 
 Result = dict[str, Any]
 _READERS: dict[str, Callable[[Path], Participants]] = {

@@ -10,8 +10,8 @@ from edgewise.planning.group.confounding import Confounders
 from edgewise.planning.group.contrasts import Contrast, plan_contrasts
 from edgewise.planning.group.covariates import Tables, covariate, lacking
 from edgewise.planning.group.members import Member
+from edgewise.settings.declaring.shapes import Shapes
 from edgewise.settings.group import Group
-from edgewise.settings.shapes import Shapes
 from edgewise.stats.group.design import Covariate, group_design
 
 _FEW_CODES = 6

@@ -13,7 +13,7 @@ from edgewise.planning.group.model import Model, plan_model, who_is_left_out
 from edgewise.planning.group.quantities import in_percent
 from edgewise.planning.group.study import Study, find_study
 from edgewise.settings import Settings
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.shapes import Shapes
 
 
 @dataclass(frozen=True, eq=False)

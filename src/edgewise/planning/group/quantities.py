@@ -23,7 +23,7 @@ from edgewise.io.derivatives.names import (
 )
 from edgewise.io.derivatives.readers import read_sidecar
 from edgewise.io.derivatives.status import RunStatus
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.shapes import Shapes
 
 _MAP_UNITS = {".nii.gz": "voxel", ".dscalar.nii": "grayordinate"}
 # Not plain ALFF, which is in the scanner's units.

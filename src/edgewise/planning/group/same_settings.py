@@ -10,9 +10,9 @@ from edgewise.io.derivatives.names import STATUS, named, parse
 from edgewise.io.derivatives.status import RunStatus
 from edgewise.io.inputs.bids_files import GRID_KEYS
 from edgewise.io.listing import some
-from edgewise.settings.option import flag
-from edgewise.settings.recorded import shaping
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import flag
+from edgewise.settings.declaring.recorded import shaping
+from edgewise.settings.declaring.shapes import Shapes
 
 # Entities that tell the images of one acquisition apart, with their names in a filter file.
 _FORMS = {"rec": "reconstruction", "echo": "echo", "part": "part", "proc": "proc"}

@@ -23,7 +23,7 @@ from edgewise.planning.run.job import Job
 from edgewise.planning.run.joins import with_siblings_marked
 from edgewise.planning.run.task import check_conditions, untreated_task
 from edgewise.settings import SECTIONS, VOXEL_SECTIONS, Settings
-from edgewise.settings.option import flag, options_of
+from edgewise.settings.declaring.option import flag, options_of
 
 _ONE_ATLAS_FOR_ALL = (
     "These runs are in each subject's own space, yet all get the same atlas. Unless the subjects are aligned "

@@ -1,6 +1,6 @@
 import pytest
 
-from edgewise.cli.config_file import read_config
+from edgewise.cli.arguments.config_file import read_config
 from edgewise.errors import UsageError
 
 

@@ -3,11 +3,11 @@ import sys
 
 import pytest
 
-from edgewise.cli.options import OPTIONS
-from edgewise.cli.parser import parse_settings
+from edgewise.cli.arguments.options import OPTIONS
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.errors import MissingInputError, UsageError
 from edgewise.settings import SECTIONS
-from edgewise.settings.option import options_of
+from edgewise.settings.declaring.option import options_of
 
 HEAVY = "{'numpy', 'scipy', 'pandas', 'nipype', 'nilearn', 'matplotlib', 'numba', 'bids', 'nibabel'}"
 

@@ -8,14 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from edgewise._version import __version__
-from edgewise.cli.boutiques import descriptor_text
-from edgewise.cli.config_file import read_config
+from edgewise.cli.arguments.boutiques import descriptor_text
+from edgewise.cli.arguments.config_file import read_config
+from edgewise.cli.arguments.options import (
+    DESCRIPTION,
+    LEVEL_ALIASES,
+    OPTIONS,
+    POSITIONALS,
+    describe,
+    parse_word,
+)
+from edgewise.cli.arguments.xcpd_words import XCPD_FLAGS, translate
 from edgewise.cli.console import Parser, suggestion
-from edgewise.cli.options import DESCRIPTION, LEVEL_ALIASES, OPTIONS, POSITIONALS, describe, parse_word
-from edgewise.cli.xcpd_words import XCPD_FLAGS, translate
 from edgewise.settings import LEVELS, SECTIONS, Settings
-from edgewise.settings.option import Option, flag, options_of
-from edgewise.settings.presets import RECIPES, with_presets
+from edgewise.settings.declaring.option import Option, flag, options_of
+from edgewise.settings.declaring.presets import RECIPES, with_presets
 
 # Of a recipe's options, these give way to the atlases and the cleaning of series that are already clean.
 _YIELDING = {"atlases", *options_of(SECTIONS["denoising"]), *options_of(SECTIONS["wavelets"])}

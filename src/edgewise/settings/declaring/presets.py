@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 # Settings files, by the name that --recipe takes.
-RECIPES = {path.stem: path for path in sorted(Path(__file__).with_name("recipes").glob("*.toml"))}
+RECIPES = {path.stem: path for path in sorted(Path(__file__).parent.with_name("recipes").glob("*.toml"))}
 
 # XCP-D's defaults in every mode, where ours differ.
 _XCPD = {"upper_bpf": 0.08, "bpf_padding": "constant", "dummy_scans": 0, "min_time": 240.0}

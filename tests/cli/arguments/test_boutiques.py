@@ -9,14 +9,14 @@ import pytest
 from boutiques import bosh
 from boutiques.validator import DescriptorValidationError
 
-from edgewise.cli.boutiques import descriptor_text, input_id
+from edgewise.cli.arguments.boutiques import descriptor_text, input_id
+from edgewise.cli.arguments.options import OPTIONS
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.cli.main import main
-from edgewise.cli.options import OPTIONS
-from edgewise.cli.parser import parse_settings
 from edgewise.errors import EdgewiseError
 from edgewise.settings import SECTIONS, Settings
 
-COMMITTED = Path(__file__).parents[2] / "bids_app_spec" / "edgewise.json"
+COMMITTED = Path(__file__).parents[3] / "bids_app_spec" / "edgewise.json"
 REQUIRED = {"InputDataset": ["/my data"], "OutputLocation": "/out", "AnalysisLevel": "subject"}
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from edgewise.settings import SECTIONS, Settings
-from edgewise.settings.option import SAME, Option
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.option import SAME, Option
+from edgewise.settings.declaring.shapes import Shapes
 
 _FIELDS = {item.name: item for section in SECTIONS.values() for item in fields(section)}
 

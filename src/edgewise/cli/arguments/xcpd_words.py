@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import Any
 
 from edgewise.errors import UsageError
-from edgewise.settings.option import Number
+from edgewise.settings.declaring.option import Number
 
 _YES_NO = ("y", "n")
 _SYNONYMS = {

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from edgewise.cli.arguments.options import OPTIONS, parse_word
 from edgewise.cli.console import log, suggestion
-from edgewise.cli.options import OPTIONS, parse_word
 from edgewise.errors import BadDataError, MissingInputError, UsageError
 from edgewise.io.text import decode_file, unique_keys
-from edgewise.settings.option import Option
+from edgewise.settings.declaring.option import Option
 
 _NAMES = {name: name for name in OPTIONS if name != "config_file"} | {
     alias[2:].replace("-", "_"): name

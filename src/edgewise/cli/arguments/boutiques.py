@@ -8,9 +8,9 @@ from typing import Any
 
 from edgewise import errors
 from edgewise._version import __version__
-from edgewise.cli.options import DESCRIPTION, LEVEL_ALIASES, OPTIONS, POSITIONALS, default_text
+from edgewise.cli.arguments.options import DESCRIPTION, LEVEL_ALIASES, OPTIONS, POSITIONALS, default_text
 from edgewise.settings import SECTIONS
-from edgewise.settings.option import Number, Option, flag
+from edgewise.settings.declaring.option import Number, Option, flag
 
 # The specification reserves <Entity>Label for the options that select by that entity.
 _RESERVED_IDS = {"participant_label": "SubjectLabel", "task_id": "TaskLabel"}

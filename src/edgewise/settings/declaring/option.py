@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from edgewise.settings.shapes import Shapes
+from edgewise.settings.declaring.shapes import Shapes
 
 SAME = object()
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from edgewise.cli.console import suggestion
 from edgewise.settings import SECTIONS
-from edgewise.settings.option import Option, options_of
+from edgewise.settings.declaring.option import Option, options_of
 
 DESCRIPTION = "Functional connectomes with calibrated per-edge p-values, from fMRIPrep or XCP-D derivatives."
 # The levels' names in the BIDS Apps execution specification.

@@ -2,7 +2,7 @@
 
 import pytest
 
-from edgewise.cli.parser import parse_settings
+from edgewise.cli.arguments.parser import parse_settings
 from edgewise.errors import UsageError
 
 

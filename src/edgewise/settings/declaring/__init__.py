@@ -1,0 +1,1 @@
+"""What the sections are made of: options, what they shape, presets, formulas and recorded values."""
