@@ -4,13 +4,14 @@ import argparse
 import shutil
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from measure import Cost, run_command
+from speed import ROOT, VERSION_0_1, unpack
 
 from edgewise.validation.group_outputs import write_run
 
@@ -55,31 +56,17 @@ def write_study(folder: Path, n_subjects: int, n_regions: int) -> None:
     pd.DataFrame(table).to_csv(folder.parent / "participants.tsv", sep="\t", index=False)
 
 
-def run_group(
-    n_subjects: int, options: argparse.Namespace, sources: Sequence[Path | None], *flags: str
-) -> list[Cost]:
-    """Print the cost of this installation, which None stands for, or of other versions, on one study."""
+def run_group(n_subjects: int, n_regions: int, sources: Mapping[str, Path], *flags: object) -> list[Cost]:
+    """Print the cost of each version on one study."""
     costs = []
     with tempfile.TemporaryDirectory() as name:
-        write_study(out := Path(name, "out"), n_subjects, options.regions)
-        arguments = [
-            name,
-            out,
-            "group",
-            *MODEL,
-            "--n-perm",
-            options.n_perm,
-            "--nprocs",
-            options.nprocs,
-            *flags,
-        ]
-        for source in sources:
-            path = ["env", f"PYTHONPATH={source.resolve()}"] if source else []
-            costs.append(cost := run_command([*path, sys.executable, "-c", COMMAND, *arguments]))
+        write_study(out := Path(name, "out"), n_subjects, n_regions)
+        command = [sys.executable, "-c", COMMAND, name, out, "group", *MODEL, "--nprocs", 1, *flags]
+        for version, source in sources.items():
+            costs.append(cost := run_command(command, {"PYTHONPATH": str(source)}))
             print(
-                f"{n_subjects:6} subjects, {source or 'this version'}: {cost.seconds:.0f} s, "
-                f"{cost.cpu_seconds:.1f} CPU s, {cost.gigabytes:.2f} GB, "
-                f"a page of {(out / 'group.html').stat().st_size / 1e6:.1f} MB",
+                f"{n_subjects:6} subjects x {n_regions} regions, {version}: {cost.cpu_seconds:.1f} CPU s, "
+                f"{cost.gigabytes:.2f} GB, a page of {(out / 'group.html').stat().st_size / 1e6:.1f} MB",
                 flush=True,
             )
             shutil.rmtree(out / "group")
@@ -89,27 +76,29 @@ def run_group(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="10 and 100 subjects, 30 regions")
-    parser.add_argument("--regions", type=int, default=400)
     parser.add_argument("--n-perm", type=int, default=1000)
-    parser.add_argument("--nprocs", type=int, default=1)
-    parser.add_argument(
-        "--subjects", type=int, nargs="+", default=[100, 1000], help="10,000 need 13 GB of disk"
-    )
-    parser.add_argument("--no-graphs", action="store_true", help="leave out each subject's graph measures")
-    parser.add_argument("--release", type=Path, help="an earlier version's src folder, run on the first size")
+    parser.add_argument("--earlier", default=VERSION_0_1, help="The revision to compare with.")
+    parser.add_argument("--only", choices=("earlier", "growth"), help="growth needs 13 GB of temporary disk")
     options = parser.parse_args()
-    if options.quick:
-        options.subjects, options.regions = (10, 100), 30
-    flags = ("--graph-thresholds", "none") * options.no_graphs
-    print(f"{options.regions} regions; dx + age + sex; the mean and dx, each with {options.n_perm} draws")
-    fewest, *others = options.subjects
-    first, *earlier = run_group(fewest, options, [None, *filter(None, [options.release])], *flags)
-    for cost in earlier:
-        print(f"The earlier version takes {cost.cpu_seconds / first.cpu_seconds:.1f} times the CPU time")
-    for n_subjects in others:
-        (cost,) = run_group(n_subjects, options, [None], *flags)
-        ratio = cost.cpu_seconds / first.cpu_seconds
-        print(f"{n_subjects / fewest:g} times the subjects take {ratio:.1f} times the CPU time")
+    n_regions, few, many = (30, 10, 10) if options.quick else (400, 100, 1000)
+    draws, ours = ("--n-perm", options.n_perm), {"edgewise": ROOT / "src"}
+    print(f"dx + age + sex; the mean and dx, each with {options.n_perm} draws")
+    with tempfile.TemporaryDirectory() as name:
+        sources = dict(ours)
+        if options.only != "growth":
+            sources["earlier version"] = unpack(options.earlier, Path(name))
+        if not options.quick:
+            print("To compile the kernels:")
+            run_group(10, 30, sources, *draws)
+        if options.only != "growth":
+            now, then = run_group(few, n_regions, sources, *draws)
+            print(f"The earlier version takes {then.cpu_seconds / now.cpu_seconds:.1f} times the CPU time")
+    if options.only != "earlier":
+        print("Without graph measures:")
+        (small,), (large,) = (
+            run_group(n, n_regions, ours, *draws, "--graph-thresholds", "none") for n in (many, 10 * many)
+        )
+        print(f"10 times the subjects take {large.cpu_seconds / small.cpu_seconds:.1f} times the CPU time")
 
 
 if __name__ == "__main__":

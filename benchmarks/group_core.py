@@ -67,8 +67,8 @@ def main() -> None:
         stream(options.one[0], *map(int, options.one[1:]))
         return
     n_perm, voxels, regions, columns = (20, 1000, 10, 100) if options.quick else (1000, 235_000, 400, 5000)
-    for n in (100, 1000):
-        against_nilearn(n, columns, n_perm)
+    for n, n_columns in ((100, regions * (regions - 1) // 2), (1000, columns)):
+        against_nilearn(n, n_columns, n_perm)
     for kind, n, size in (("maps", 100, voxels), ("edges", 1000, regions), ("edges", 10_000, regions)):
         cost = run_command([sys.executable, __file__, "--one", kind, n, size, n_perm])
         print(
