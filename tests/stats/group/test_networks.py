@@ -1,6 +1,6 @@
 import numpy as np
 from scipy.spatial.distance import squareform
-from scipy.stats import f_oneway
+from scipy.stats import f_oneway, ttest_1samp
 
 from edgewise.stats.group.association import association
 from edgewise.stats.group.networks import network_means
@@ -22,7 +22,17 @@ def test_means_equal_those_of_the_matrixs_blocks():
 def test_a_missing_strong_edge_does_not_pass_for_weak_connectivity():
     y = np.tile(np.r_[2.0, np.zeros(20)], (6, 1))
     y[:3, 0] = np.nan
-    np.testing.assert_allclose(means_of(y)[:, 1], 2 / 9)
+    np.testing.assert_allclose(means_of(y)[:, 1], (0 + 2 / 9) / 2)
+
+
+def test_regions_that_few_subjects_have_make_no_false_mean_difference():
+    rng, network = np.random.default_rng(0), np.arange(150) // 5
+    first, second = np.triu_indices(150, 1)
+    lacks = (np.arange(150) % 5 == 0) & (rng.permuted(np.tile(np.arange(40), (150, 1)), axis=1).T >= 4)
+    y = np.where(lacks[:, first] | lacks[:, second], np.nan, rng.normal(size=(40, len(first))))
+    means = network_means(lambda block: (y[:, block], None), 40, network, 4096)[0]
+    assert 0.02 < np.mean(ttest_1samp(means, 0).pvalue < 0.05) < 0.08
+    assert np.mean(ttest_1samp(means + 0.15, 0).pvalue < 0.05) > 0.9
 
 
 def test_association_is_the_f_test():

@@ -11,14 +11,14 @@ def network_means(read: Reader, n_rows: int, network: Ints, block: int) -> tuple
     """Each row's mean effect and its variance, as rows x the upper triangle of networks with its diagonal.
 
     `read` gives the effects and variances of a slice of the edges, and `network` each region's, from 0; it is
-    negative outside all. A missing edge counts as far from its mean over the rows as the row's other edges of
-    that pair are from theirs: else poor coverage of a strong edge would pass for weak connectivity. The
-    variance is that of independent edges, a lower bound which serves only to weight the rows.
+    negative outside all. Rows differ by how far their edges lie from those edges' means over the rows: else
+    poor coverage of a strong edge would pass for weak connectivity. Their common level is the mean of their
+    plain means. That of the edges' means would carry the error of an edge that few rows have, which no row's
+    scatter shows. The variance is that of independent edges, a lower bound which only weights the rows.
     """
     pair = _pairs(network)
     n_pairs = (network.max() + 1) * (network.max() + 2) // 2
-    deviations, variances, counts = np.zeros((3, n_rows, n_pairs))
-    means, edges = np.zeros((2, n_pairs))
+    deviations, expected, variances, counts = np.zeros((4, n_rows, n_pairs))
     for start in range(0, len(pair), block):
         own = pair[start : start + block]
         y, v = read(slice(start, start + len(own)))
@@ -30,10 +30,10 @@ def network_means(read: Reader, n_rows: int, network: Ints, block: int) -> tuple
         deviations += np.where(present, y - mean, 0) @ sums
         variances += np.where(present, v, 0) @ sums
         counts += present.astype(float) @ sums
-        means += mean @ sums
-        edges += sums.sum(axis=0)
+        expected += (present * mean) @ sums
+    level = (expected / np.maximum(counts, 1)).sum(axis=0) / np.maximum((counts > 0).sum(axis=0), 1)
     counts[counts == 0] = np.nan
-    return means / np.maximum(edges, 1) + deviations / counts, variances / counts**2
+    return level + deviations / counts, variances / counts**2
 
 
 def _pairs(network: Ints) -> Ints:
