@@ -1,11 +1,16 @@
 """`load_connectomes`, and the shrunk matrices that it reads."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from edgewise import load_connectomes, shrink
 from edgewise.errors import BadDataError, NothingMatchedError, UsageError
+from edgewise.io.derivatives.names import named
+from edgewise.io.derivatives.writers import write_matrix
+from edgewise.stats.group.arrays import as_matrix
 from tests.group_study import AGE, TABLE, N, Study, V, Y, assert_close
 
 
@@ -24,6 +29,19 @@ def test_a_study_loads_as_an_array_a_table_and_regions(study):
     np.testing.assert_array_equal(runs["age"], [np.nan, *AGE[1:]])
     assert_close(found.to_frame()["R2--R3"], Y[:, 7])
     assert_close(load_connectomes(study.out, "A", "variance", subject=[3, "sub-05"]).edges, V[[2, 4]])
+
+
+@pytest.mark.parametrize(("key", "label"), [("duration", 300), ("condition", "face")])
+def test_matrices_of_some_frames_come_only_when_named(study, key, label):
+    study.clear()
+    status = study.add(0)
+    tails = [f"atlas-A_{key}-{label}_stat-{stat}_relmat.tsv" for stat in ("fisherz", "variance")]
+    for tail in tails:
+        write_matrix(status.path(study.out, tail), as_matrix(Y[1]), [f"R{at + 1}" for at in range(8)])
+    replace(status, files=[*status.files, *(named(status.source, tail) for tail in tails)]).write(study.out)
+    for stat, whole in (("fisherz", Y), ("variance", V)):
+        assert_close(load_connectomes(study.out, stat=stat).edges, whole[:1])
+        assert_close(load_connectomes(study.out, stat=stat, **{key: label}).edges, Y[1:2])
 
 
 def test_sessions_get_their_own_covariates_and_no_frame_comes_twice(study):

@@ -33,6 +33,7 @@ from edgewise.stats.public import public
 
 Labels = str | int | Sequence[str | int]
 _SHORT = {"subject": "sub", "session": "ses", "acquisition": "acq", "direction": "dir"}
+_OF_SOME_FRAMES = ("condition", "duration")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,8 @@ def load_connectomes(
     joined : bool
         Where runs were also joined into one connectome, give that in their place. If False, give the runs.
     **entities : str or sequence of str
-        Only files with one of these labels, as in ``task="rest"`` or ``ses=["1", "2"]``.
+        Only files with one of these labels, as in ``task="rest"`` or ``ses=["1", "2"]``. The matrices of a
+        `condition` or a `duration` are read only where that is named.
 
     Returns
     -------
@@ -131,9 +133,9 @@ def load_connectomes(
     wanted = {_SHORT.get(key, key): labels for key, labels in entities.items()}
     for key, labels in (wanted | ({"atlas": atlas} if atlas else {}) | {"stat": stat}).items():
         found = _with(found, key, labels, folder)
+    for key in _OF_SOME_FRAMES:
+        found = found if key in wanted else _with(found, key, "", folder)
     found = _with(found, "desc", _usual_desc(found) if desc is None else desc, folder)
-    if "condition" not in wanted:
-        found = _with(found, "condition", "", folder)
     found = _each_frame_once(found, joined)
     _require_alike(found, stat)
     values, regions = _read(found)
@@ -211,6 +213,8 @@ def _require_alike(found: Sequence[_Matrix], stat: str) -> None:
     shapes = Shapes.EDGES | Shapes.THRESHOLDS if adjusted else Shapes.EDGES
     if found[0].entities.get("desc") == DYNAMIC:
         shapes = Shapes.DYNAMICS
+    if "condition" in found[0].entities:
+        shapes |= Shapes.CONDITIONS
     lines = differences(statuses, shapes, found[0].entities.get("desc", ""))
     if len({status.atlases.get(atlases[0], "")[:12] for status in statuses}) > 1:
         lines.append(f"different atlases have the label {atlases[0]}")
