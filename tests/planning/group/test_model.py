@@ -93,6 +93,26 @@ def test_a_change_is_held_at_zero_and_a_trait_at_its_average(twice):
     assert "name the column age_change" in notes
 
 
+@pytest.mark.parametrize(
+    ("labels", "flags", "sign", "coding"),
+    [
+        (("placebo", "drug"), (), -1, "drug is 0 and placebo is 1"),
+        (("placebo", "drug"), ("--reference-level", "arm=placebo"), 1, "placebo is 0 and drug is 1"),
+        (("1", "3"), ("--reference-level", "arm=3"), -1, "3 is 0 and 1 is 1"),
+    ],
+)
+def test_a_crossover_says_which_way_its_effect_points(study, labels, flags, sign, coding):
+    study.clear()
+    rows = []
+    for at, session in np.ndindex(6, 2):
+        study.add(at, entities={"ses": str(session)})
+        rows.append((f"sub-{at + 1:02}", f"ses-{session}", labels[(at + session) % 2]))
+    study.table(pd.DataFrame(rows, columns=["participant_id", "session_id", "arm"]))
+    model, contrasts, _ = study.plan("--paired", "ses-1", "ses-0", "--contrast", "arm", *flags)
+    assert model.covariates["arm"].values == (sign, -sign) * 3
+    assert coding in contrasts["1Vs0ByArm"].meaning
+
+
 def test_where_only_motion_changed_the_paired_test_holds_its_level_and_keeps_power(tmp_path):
     rng, paired = np.random.default_rng(0), ("ses-2", "ses-1")
     rates = []

@@ -165,7 +165,9 @@ class _Maker:
         return label, f"{name} {level} minus {levels[0]}"
 
     def _slope(self, name: str) -> str:
-        return f"the slope per unit of {'change in ' * self.covariates[name].is_change}{name}"
+        found = self.covariates[name]
+        coding = ", where {} is 0 and {} is 1".format(*found.coded) if found.coded else ""
+        return f"the slope per unit of {'change in ' * found.is_change}{name}{coding}"
 
     def _contrast(self, term: Term, labels: Sequence[str], words: Sequence[str], weights: Floats) -> Contrast:
         first, *rest = *self._pair_labels, *labels

@@ -143,8 +143,9 @@ def covariate(name: str, members: Sequence[Member], group: Group, tables: Tables
         return found
     first, second = found.values[::2], found.values[1::2]
     if first != second or not table:
-        change = _as_numbers(name, first, found.levels) - _as_numbers(name, second, found.levels)
-        return Covariate(tuple(change.round(12).tolist()), is_change=True)
+        coded = found.levels if categorical or not all(map(_is_number, found.levels)) else ()
+        change = _as_numbers(name, first, coded) - _as_numbers(name, second, coded)
+        return Covariate(tuple(change.round(12).tolist()), is_change=True, coded=coded)
     if _is_named_change(name) and not categorical and all(map(_is_number, found.levels)):
         return Covariate(tuple(map(float, first)), is_change=True)
     return Covariate(first, found.levels)
@@ -156,7 +157,7 @@ def _as_numbers(name: str, values: Sequence[float] | Sequence[str], levels: Sequ
             f"{name} has {len(levels)} levels and changes between the paired conditions, so it has no one "
             "difference. Drop --paired, and put session in the model."
         )
-    if all(map(_is_number, levels)):
+    if not levels:
         return np.array(values, float)
     return np.array([value == levels[1] for value in values], float)
 

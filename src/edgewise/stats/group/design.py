@@ -16,11 +16,13 @@ class Covariate:
     """One value a row: a number, or one of `levels`, of which the first is the reference.
 
     A number that `is_change` between paired conditions is not centred, so that other effects hold at zero.
+    Where it is the change between two groups, `coded` names those that count as 0 and as 1.
     """
 
     values: tuple[float, ...] | tuple[str, ...]
     levels: tuple[str, ...] = ()
     is_change: bool = False
+    coded: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
