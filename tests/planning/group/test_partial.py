@@ -18,6 +18,8 @@ def test_partial_correlations_are_tested_across_the_subjects_that_have_them(tmp_
             for stat, edges in (("fisherz", y), ("variance", v), ("z", y / np.sqrt(v))):
                 tails.append(of_atlas("A", relmat(stat, desc)))
                 matrix = as_matrix(edges[at, :n_edges])
+                if (at, desc) == (2, "networkspartial"):
+                    matrix[0] = matrix[:, 0] = np.nan
                 write_matrix(status.path(study.out, tails[-1]), matrix, list("abcdefgh"[: len(matrix)]))
         replace(status, files=[*status.files, *(named(status.source, tail) for tail in tails)]).write(
             study.out
@@ -31,3 +33,6 @@ def test_partial_correlations_are_tested_across_the_subjects_that_have_them(tmp_
     assert len(study.edges("contrast-dx_stat-p_desc-networkspartial")) == 3
     assert (study.edges("contrast-dx_stat-n") == 16).all()
     assert "sub-16" in notes
+    assert "(networkspartial): 1 run(s) cover other regions" in notes
+    assert "fixed: sub-03" in notes
+    assert "(partial): 1 run(s)" not in notes

@@ -1,5 +1,6 @@
 """Gather an analysis's connectomes into files that are read a block of edges, or a member, at a time."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +11,10 @@ from nipype.interfaces.base import traits
 from edgewise.errors import BadDataError
 from edgewise.interfaces.group.arrays_on_disk import ColumnFile, RowFile
 from edgewise.interfaces.step import Step, StepInputs
-from edgewise.io.derivatives.names import named
+from edgewise.io.derivatives.names import NETWORKS_PARTIAL, PARTIAL, named
 from edgewise.io.derivatives.readers import read_edges, read_output_table
 from edgewise.io.derivatives.stage import Stage
+from edgewise.io.listing import some
 from edgewise.planning.group.analyses import Analysis
 from edgewise.planning.group.members import Scans
 from edgewise.stats.arrays import Floats
@@ -72,6 +74,7 @@ class EdgeReader:
     def __init__(self) -> None:
         self.names: tuple[str, ...] = ()
         self._first = ""
+        self.coverage: dict[str, int] = {}  # by run, a hash of which edges it has
 
     def __call__(self, runs: Sequence[str], tail: str) -> Floats:
         """Runs x edges."""
@@ -86,6 +89,7 @@ class EdgeReader:
             if quantity.variance
             else np.ones_like(effects)
         )
+        self.coverage.update(zip(scans.runs, map(hash, map(bytes, np.isfinite(effects))), strict=True))
         if quantity.from_correlation:
             with np.errstate(divide="ignore"):
                 effects = np.arctanh(effects)
@@ -136,4 +140,18 @@ class StackEdges(Step):
             conditions = [read.combined(scans, analysis) for scans in member.conditions]
             stack = stack or Stack.empty(stage.folder, read.names, analysis, len(conditions[0].effect))
             stack.append(conditions)
+        if analysis.quantity.desc in (PARTIAL, NETWORKS_PARTIAL):
+            stage.note(*_other_nodes(analysis, read.coverage))
         return stack
+
+
+def _other_nodes(analysis: Analysis, coverage: dict[str, int]) -> list[str]:
+    """A node that a run lacks is not held fixed, which changes all its other partial correlations."""
+    ((usual, _),) = Counter(coverage.values()).most_common(1)
+    if not (odd := [Path(run).name for run, own in coverage.items() if own != usual]):
+        return []
+    return [
+        f"{analysis.title}: {len(odd)} run(s) cover other regions than most, so all their partial "
+        f"correlations hold other regions fixed: {some(odd, 4)}. If coverage goes with a contrast, that may "
+        "explain what it finds. Use an atlas that all runs cover, or leave these out."
+    ]
