@@ -121,6 +121,12 @@ def test_the_text_follows_the_setting(varied, status, change, words):
     assert words in text_of(varied, status, **change)
 
 
+def test_max_t_is_not_claimed_for_connectomes_that_have_none(varied, status):
+    words = "connectomes of a fixed duration, the method of Holm"
+    assert words in text_of(varied, status, corrections=["maxt"], create_matrices=[60])
+    assert words not in text_of(varied, status, corrections=["holm"], create_matrices=[60])
+
+
 def test_no_setting_or_method_is_forgotten(status):
     assert set(status.settings) == NOT_WORDED | {name for change, _ in CHANGES for name in change}
     assert set(TESTS) == set(available_methods())

@@ -110,6 +110,14 @@ def edges(recipe: Recipe, cite: Citations) -> Iterator[str]:
             f"Connectomes of {listed([f'{one:g}' for one in seconds])} s were made from kept frames drawn at "
             "random after denoising, where a run had so many, and given the calibrated test for those frames."
         )
+    without_maxt = {
+        "partial correlations": any(
+            recipe.labels(of_atlas(ANY, relmat("p", desc))) for desc in (PARTIAL, NETWORKS_PARTIAL)
+        ),
+        "connectomes of a fixed duration": seconds,
+    }
+    if "maxt" in names and (kinds := [kind for kind, made in without_maxt.items() if made]):
+        yield f"For {listed(kinds)}, the method of {cite.by('holm1979')} took the place of max-T."
 
 
 def graphs(recipe: Recipe, cite: Citations) -> Iterator[str]:
