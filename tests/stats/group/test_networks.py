@@ -37,5 +37,5 @@ def test_regions_that_few_subjects_have_make_no_false_mean_difference():
 
 def test_association_is_the_f_test():
     y, level = np.random.default_rng(0).normal(size=(12, 1)), np.arange(12) % 3
-    _, p = association(y, np.c_[np.ones(12), level == 1, level == 2], np.eye(3)[1:])
+    _, p = association(y, np.c_[np.ones(12), level == 1, level == 2], np.eye(3)[1:], list("abcdefghijkl"))
     np.testing.assert_allclose(p, f_oneway(*(y[level == at, 0] for at in range(3))).pvalue)
