@@ -43,8 +43,22 @@ def write_every_output(folder):
     assert study.run(group, "--participant-label", "07", "--task-id", "look", "--min-time", 1000) == 65
     assert study.run(volume, "--participant-label", "08", "09", *everything) == 1
     cifti = ["--atlases", folder / "atlas-Patches_dseg.dlabel.nii", "--dynamic-format", "hdf5"]
-    assert study.run(surface, "--participant-label", "08", *cifti, *everything) == 0
+    denoising = ["--motion-filter-type", "lp", "--band-stop-min", 6, "--extra-confounds", _tedana(folder)]
+    assert (
+        study.run(surface, "--participant-label", "08", *cifti, *everything, *denoising, "--upper-bpf", 0.15)
+        == 0
+    )
     return folders
+
+
+def _tedana(folder):
+    (func := folder / "tedana/sub-08/ses-a/func").mkdir(parents=True)
+    names, stem = ["ICA_00", "ICA_01"], func / "sub-08_ses-a_task-look_desc"
+    mixing = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 2)), columns=names)
+    mixing.to_csv(f"{stem}-ICA_mixing.tsv", sep="\t", index=False)
+    classes = pd.DataFrame({"Component": names, "classification": ["accepted", "rejected"]})
+    classes.to_csv(f"{stem}-tedana_metrics.tsv", sep="\t", index=False)
+    return folder / "tedana"
 
 
 def _add_special_runs(root):

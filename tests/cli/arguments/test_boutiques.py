@@ -77,7 +77,9 @@ def test_every_default_is_a_valid_value(descriptor):
     defaults = {
         item.name: item.default for part in SECTIONS.values() for item in fields(part) if item.default
     }
-    settings = simulate(descriptor, REQUIRED | {input_id(name): value for name, value in defaults.items()})
+    given = {input_id(name): value for name, value in defaults.items()}
+    # A number or `auto`, so a string to Boutiques.
+    settings = simulate(descriptor, REQUIRED | given | {"HeadRadius": str(given["HeadRadius"])})
     assert settings == Settings(Path("/my data"), Path("/out"), given=frozenset(defaults))
 
 

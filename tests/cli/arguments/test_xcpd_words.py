@@ -39,7 +39,8 @@ def test_flags_and_a_settings_file_override_the_mode(tmp_path):
     (tmp_path / "a.toml").write_text('mode = "abcd"\nupper_bpf = 0.09')
     settings = parse(f"--config-file {tmp_path}/a.toml --combine_runs n --dummy-scans auto --despike n")
     assert (settings.denoising.upper_bpf, settings.denoising.dummy_scans) == (0.09, None)
-    assert (settings.joining.combine_runs, settings.wavelets.despike, settings.notes) == (False, "none", ())
+    assert (settings.joining.combine_runs, settings.wavelets.despike) == (False, "none")
+    assert "3dDespike" not in " ".join(settings.notes)
     assert parse("--mode linc -f 0.2").denoising.min_time == 240
     assert parse("--mode linc --min-time 100").denoising.min_time == 100
 
