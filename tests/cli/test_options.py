@@ -27,6 +27,7 @@ PARTICIPANT = {
     "space": ("T1w", ""),
     "bids_filter_file": ("{folder}/filter.json", ANY),
     "combine_runs": ("", "--participant-label 03"),
+    "measures": ("pearson partial", ""),
     "create_matrices": ("100", ""),
     "mode": ("none", ""),
     "nuisance_regressors": ("24P", ""),

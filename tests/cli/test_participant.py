@@ -97,7 +97,7 @@ def test_an_uncovered_region_is_missing_and_outside_the_family(study, out):
     p = matrix(out, "*stat-p_desc-calibrated_relmat.tsv")
     assert np.isnan(p[5]).all()
     np.testing.assert_allclose(
-        matrix(out, "*stat-pbonferroni_*_relmat.tsv"), np.minimum(10 * p, 1), rtol=1e-7
+        matrix(out, "*stat-pbonferroni_desc-calibrated_relmat.tsv"), np.minimum(10 * p, 1), rtol=1e-7
     )
 
 

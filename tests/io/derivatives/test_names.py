@@ -41,6 +41,6 @@ def test_no_other_module_spells_an_output():
         for path in (root / layer).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Constant) and isinstance(node.value, str) and spelt.fullmatch(node.value)
-        if not node.value.startswith(("--", "_desc-preproc"))  # a flag, and the name of an input
+        if not node.value.startswith(("--", "_desc-preproc", "_desc-brain_mask"))  # flags, and inputs
     ]
     assert found == []

@@ -111,7 +111,7 @@ class TaskRun:
         fisher_z, variance, edf, z, p = map(
             self._square, (np.arctanh(r), self._coupling / (n - 2), n + 1, z, p)
         )
-        overall = float(kappa @ [share[rows].sum() for rows, _ in self._model.runs])
+        overall = 1 + float((kappa - 1) @ [share[rows].sum() for rows, _ in self._model.runs])
         test = CorrelationTest(self._square(r, np.diag(r).round()), fisher_z, variance, edf, z, p, overall)
         return Condition(share, gram, scale, n, test)
 

@@ -149,7 +149,7 @@ def test_unknown_conditions(study):
 def test_odd_events_are_noted(study):
     twins = [(onset, 10, "twin") for onset in ONSETS["house"]]
     study.write_events(
-        [*study.events, *twins, (400, 1, "late"), (120, 0, "tap"), (0, 150, "slow"), (200, 4, "face.")]
+        [*study.events, *twins, (400, 1, "late"), (120, 0, "tap"), (0, 150, "slow"), (200, 4, "face!")]
     )
     notes = " ".join(study.analyse().notes)
     for part in (
