@@ -282,12 +282,6 @@ def test_an_edge_that_one_member_of_a_group_has_is_not_tested(study):
         assert np.flatnonzero(np.isnan(study.edges(f"contrast-dx_stat-{name}"))).tolist() == [5]
 
 
-def test_a_site_of_one_subject_does_not_take_the_mean_away(study):
-    study.table(TABLE.assign(site=["lone", *"ab" * 7, "a"]))
-    assert "site = lone is a group of one" in " ".join(study.run("--group-model", "site").notes)
-    assert abs(study.edges("contrast-mean_stat-effect") - Y[1:].mean(axis=0)).max() < 0.02
-
-
 def test_graphs_are_tested_by_welchs_t(study):
     study.table(TABLE.assign(few=np.arange(N) < 5))
     study.run("--contrast", "few", "--graph-thresholds", "0.3")

@@ -10,7 +10,7 @@ from edgewise.planning.group.members import Member, Scans
 from edgewise.planning.group.model import plan_model
 from edgewise.planning.group.quantities import Quantity
 from edgewise.settings.group import Group
-from tests.group_study import AGE, PATIENT, TABLE, N, Study
+from tests.group_study import AGE, PATIENT, TABLE, N, Study, Y
 
 PAIRED = ("--paired", "ses-2", "ses-1")
 GAP = np.linspace(0.5, 2, N).round(1)
@@ -186,3 +186,18 @@ def test_warns_where_the_tested_term_goes_with_motion_dof_or_site(study):
 def test_warns_where_motion_changed_between_paired_conditions(twice):
     assert "head motion" in twice.plan(*PAIRED)[2]
     assert "head motion" not in twice.plan(*PAIRED, "--group-model", "mean_fd")[2]
+
+
+def test_a_site_of_one_subject_does_not_take_the_mean_away(study):
+    study.table(TABLE.assign(site=["lone", *"ab" * 7, "a"]))
+    assert "site = lone is a group of one" in " ".join(study.run("--group-model", "site").notes)
+    assert abs(study.edges("contrast-mean_stat-effect") - Y[1:].mean(axis=0)).max() < 0.02
+
+
+def test_a_subject_who_alone_tells_two_terms_apart_does_not_stop_a_third(study):
+    study.table(TABLE.assign(sex=np.where(PATIENT | (np.arange(N) == 0), "M", "F")))
+    notes = " ".join(study.run("--group-model", "dx + sex + age", "--contrast", "age").notes)
+    assert "Only sub-01 tells some of the model's terms apart" in notes
+    assert abs(study.edges("contrast-mean_stat-effect") - Y[1:].mean(axis=0)).max() < 0.02
+    with pytest.raises(BadDataError, match="contrast-dx can be tested"):
+        study.run("--group-model", "dx + sex", "--contrast", "dx")

@@ -40,7 +40,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class GroupDesign:
-    """Rows x columns, the intercept first. `alone` marks the rows of groups that have only one unit."""
+    """Rows x columns, the intercept first. `alone` marks the rows that it fits exactly, as a group of one."""
 
     matrix: Floats
     columns: tuple[Column, ...]
@@ -84,6 +84,13 @@ def group_design(
         )
     matrix = np.column_stack(values)
     _check_rank(matrix, columns)
+    exact = np.square(np.linalg.qr(matrix)[0]).sum(axis=1) > 1 - 1e-8
+    for row in np.flatnonzero(exact & ~alone).tolist():
+        notes.append(
+            f"Only {units[row]} tells some of the model's terms apart, so those cannot be tested with the "
+            "robust variance. Check whether one of them nearly repeats another."
+        )
+    alone |= exact
     return GroupDesign(matrix, tuple(columns), tuple(notes), alone)
 
 
