@@ -8,6 +8,7 @@ validation:
   anchors: warn
   omitted_files: warn
 exclude_docs: "*.py"
+extra_css: [style.css]
 plugins:
   - search
   - mkdocstrings:

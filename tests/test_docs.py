@@ -50,3 +50,16 @@ def test_the_library_page_runs():
     found = {}
     exec(code, found)
     assert found["significant"].nonzero()[0].tolist() == [0, 1]
+
+
+def test_the_api_page_lists_every_public_class():
+    (members,) = re.findall(r"members: \[(.*?)\]", (ROOT / "docs/api.md").read_text(), re.DOTALL)
+    assert set(re.findall(r"\w+", members)) == {name for name in edgewise.__all__ if name[0].isupper()}
+
+
+def test_every_page_and_data_file_can_be_reached():
+    docs = ROOT / "docs"
+    text = "".join(page.read_text() for page in PAGES)
+    assert [path.name for path in docs.glob("validation/data/*") if f"(data/{path.name})" not in text] == []
+    nav = (ROOT / "mkdocs.yml").read_text()
+    assert [page.name for page in PAGES[1:] if f" {page.relative_to(docs)}\n" not in nav] == []
