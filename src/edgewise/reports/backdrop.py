@@ -42,12 +42,22 @@ class Backdrop:
         return Outputs.of_run(self.status, self.output_dir)
 
     @cached_property
-    def usable(self) -> tuple[Bools, Floats]:
-        """The voxels that were analysed, and their affine."""
+    def df(self) -> tuple[Floats, Floats]:
+        """The df map of a volume, and its affine."""
         if (path := self.run.either(DF_MAP)) is None:
             raise FileNotFoundError(f"the status file lacks {DF_MAP}")
-        values, affine = read_voxels(path)
-        return values[..., 0] > 0, affine
+        return read_voxels(path)
+
+    @cached_property
+    def usable(self) -> tuple[Bools, Floats]:
+        """The voxels that were analysed, and their affine."""
+        return self.df[0][..., 0] > 0, self.df[1]
+
+    @property
+    def outline(self) -> Volume | None:
+        """Those voxels as a volume; None for a run that has none."""
+        path = self.run.either(DF_MAP)
+        return self.volume(self.df[0][..., 0]) if path and not is_cifti(path) else None
 
     def volume(self, values: Floats) -> Volume:
         return as_volume(values, *self.usable)

@@ -6,10 +6,8 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from edgewise.io.derivatives.names import DF_MAP
 from edgewise.io.derivatives.readers import load_image
 from edgewise.reports.figures.brain import Volume
-from edgewise.reports.outputs import Outputs
 from edgewise.stats.arrays import Bools, Floats
 
 
@@ -46,15 +44,6 @@ def as_volume(values: Floats, inside: Bools, affine: Floats) -> Volume:
     cropped = np.pad(np.where(inside[box], values[box], np.nan), 1, constant_values=np.nan)
     low, high = nib.affines.apply_affine(affine, np.transpose(spans) + np.array([[-1.5], [1.5]]))
     return Volume(cropped, low, high)
-
-
-def read_outline(run: Outputs) -> Volume | None:
-    """The voxels that a run's analysis used, as its df map shows them; None if it has no such volume."""
-    path = run.either(DF_MAP)
-    if path is None or is_cifti(path):
-        return None
-    values, affine = read_voxels(path)
-    return as_volume(values[..., 0], values[..., 0] > 0, affine)
 
 
 def read_greyordinates(path: Path) -> tuple[Floats, Any]:

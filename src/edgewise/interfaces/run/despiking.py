@@ -1,5 +1,6 @@
 """The node that reads a run's image and despikes it."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -58,7 +59,6 @@ class Despike(Step):
                 "Look at the run, and leave --despike-threshold and --despike-multiplier at their defaults."
             )
         file = stage.folder / "voxels.npy"
-        np.save(file, result.signal)
         after = result.signal[:, sample]
         df, scales = result.df.astype(np.float32), list(range(1, len(result.df) + 1))
         by_frame = result.spike_percentage, result.signal_fraction
@@ -66,13 +66,16 @@ class Despike(Step):
         if result.lost is not None:
             np.save(stage.folder / "lost.npy", result.lost)
             voxels = replace(voxels, noise_file=stage.folder / "lost.npy")
-        del values, result
-        stage.image(
-            DF_MAP + grid.extension,
-            grid.to_image(df, [f"scale {scale}" for scale in scales]),
-            "Effective degrees of freedom left after censoring and despiking, one map a wavelet scale.",
-            WaveletScales=scales,
-        )
+        with ThreadPoolExecutor(1) as writer:
+            saved = writer.submit(np.save, file, result.signal)
+            del values, result
+            stage.image(
+                DF_MAP + grid.extension,
+                grid.to_image(df, [f"scale {scale}" for scale in scales]),
+                "Effective degrees of freedom left after censoring and despiking, one map a wavelet scale.",
+                WaveletScales=scales,
+            )
+            saved.result()
         return voxels
 
     def _despike(self, values: Floats, kept: Bools) -> Despiked:

@@ -16,9 +16,7 @@ from edgewise.reports.group.results import current_results, outputs_of
 from edgewise.reports.group.runs import runs_table
 from edgewise.reports.group.subjects import left_out, subject_values
 from edgewise.reports.group.verdict import analysis_title, anchor, contrast_title, is_mean, judge_contrast
-from edgewise.reports.map_files import read_outline
 from edgewise.reports.methods.text import methods_chapter
-from edgewise.reports.outputs import Outputs
 from edgewise.reports.page import write_page
 from edgewise.reports.wording import counted
 
@@ -93,7 +91,7 @@ def _contrast(result: Result, runs: Sequence[RunStatus], output_dir: Path) -> li
     outline: Volume | None = None
     try:
         if run := next((run for run in runs if run.has(f"{DF_MAP}.nii.gz")), None):
-            outline = read_outline(Outputs.of_run(run, output_dir))
+            outline = Backdrop(run, output_dir).outline
     except Exception as error:
         blocks.append(problem("the brain's outline", error))
     return [

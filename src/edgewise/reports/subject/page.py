@@ -8,7 +8,6 @@ from edgewise.io.derivatives.status import RunStatus
 from edgewise.reports.backdrop import Backdrop
 from edgewise.reports.blocks import Block, Chapter, Section, Text, problem
 from edgewise.reports.figures.brain import Volume
-from edgewise.reports.map_files import read_outline
 from edgewise.reports.methods.text import methods_chapter
 from edgewise.reports.outputs import Outputs, connectomes_in
 from edgewise.reports.page import write_page
@@ -58,7 +57,7 @@ def _chapter(status: RunStatus, output_dir: Path) -> Chapter:
     try:
         # A joined connectome has no voxels of its own.
         part = next(iter(status.parts(output_dir)), status)
-        outline = read_outline(Outputs.of_run(part, output_dir))
+        outline = (backdrop if part is status else Backdrop(part, output_dir)).outline
     except Exception as error:
         quality.append(problem("the brain's outline", error))
     sections = [Section("Data quality", quality)]

@@ -23,7 +23,7 @@ from edgewise.reports.brain_maps import NO_MESH, network_bars, on_cortex
 from edgewise.reports.figures.anatomy import axial_map, outlines
 from edgewise.reports.figures.colours import BLUE, GREEN, HOT, INK, PURPLE, Scale, reach
 from edgewise.reports.figures.timeline import Trace, timeline
-from edgewise.reports.map_files import is_cifti, read_greyordinates, read_voxels
+from edgewise.reports.map_files import is_cifti, read_greyordinates
 from edgewise.reports.outputs import Outputs
 from edgewise.reports.wording import cell, number
 from edgewise.stats.arrays import Floats
@@ -100,7 +100,7 @@ def df_maps(backdrop: Backdrop) -> Iterator[Block]:
     if is_cifti(path):
         df, axis = read_greyordinates(path)
     else:
-        df, axis = np.moveaxis(read_voxels(path)[0], 3, 0), None
+        df, axis = np.moveaxis(backdrop.df[0], 3, 0), None
     if settings["despike"] == "none":
         yield Text("Despiking was off, so all voxels keep the same degrees of freedom.")
     else:
