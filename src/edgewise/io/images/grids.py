@@ -142,6 +142,7 @@ class _QuickNifti(nib.Nifti1Image):
 
     def to_filename(self, filename: Any, **kwargs: Any) -> None:
         if str(filename).endswith(".gz"):
-            Path(filename).write_bytes(igzip.compress(self.to_bytes(**kwargs), compresslevel=1, mtime=0))
+            with Path(filename).open("wb") as file, igzip.IGzipFile("", "wb", 1, file, mtime=0) as stream:
+                self.to_stream(stream, **kwargs)
         else:
             super().to_filename(filename, **kwargs)
