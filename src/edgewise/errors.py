@@ -16,7 +16,7 @@ class InvalidDatasetError(EdgewiseError):
     exit_code = 16
 
 
-class NothingMatchedError(EdgewiseError):
+class NothingMatchedError(EdgewiseError, ValueError):
     """The selection leaves no run."""
 
     exit_code = 18

@@ -25,6 +25,15 @@ class Budget:
     """Where a run's independent observations went. The losses and `remaining` sum to `frames`.
 
     It counts what the pass band holds of white noise, leaving aside the filter's transients at the ends.
+
+    Attributes
+    ----------
+    frames, dummy : int
+        The input frames, and those dropped at the start.
+    band, censored, regressors : float
+        What the filter, censoring and regression each took.
+    remaining : float
+        The run's degrees of freedom.
     """
 
     frames: int

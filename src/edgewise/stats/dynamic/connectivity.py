@@ -136,7 +136,7 @@ def dynamic_connectivity(
     Notes
     -----
     "sieve" fits each region's spectrum before denoising, resamples whole frames, gives them those spectra and
-    denoises them. With z(t) = atanh r(t) and s(t) its sd among these replicates of constant connectivity::
+    denoises them. With z(t) = atanh r(t) and s(t) its sd among these replicates of constant connectivity:
 
         pointwise       tanh(z ± 1.96 s)
         simultaneous    tanh(z ± c s),  c from the replicates' max over t of |z* - mean z*| / s

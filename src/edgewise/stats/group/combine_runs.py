@@ -13,7 +13,15 @@ from edgewise.stats.public import public
 
 @dataclass(frozen=True, eq=False)
 class CombinedRuns:
-    """A subject's values, NaN where no run has the edge. `z` is None unless the runs' own were given."""
+    """A subject's values, NaN where no run has the edge.
+
+    Attributes
+    ----------
+    effect, variance : ndarray
+        The weighted mean, and its variance.
+    z : ndarray or None
+        The combined test statistic, if the runs' own were given.
+    """
 
     effect: Floats
     variance: Floats

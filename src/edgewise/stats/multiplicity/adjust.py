@@ -40,7 +40,7 @@ def adjust_p(p: ArrayLike, method: str = "fdrby") -> Floats:
 
     Notes
     -----
-    With p_1 <= ... <= p_m, and capped at 1::
+    With p_1 <= ... <= p_m, and capped at 1:
 
         bonferroni   m p_i
         holm         max over j <= i of (m - j + 1) p_j
