@@ -195,7 +195,7 @@ def _groups(material: Material, quick: bool, rng: np.random.Generator) -> Findin
         "regions, and among strong edges, made with r near 0.8. plain: without the correction for the bias "
         "of Fisher's z."
     )
-    table = cells.mean().join(cells.sem(), rsuffix="_se").round(2).reset_index()
+    table = cells.mean().join(cells.sem().add_suffix("_se")).round(2).reset_index()
     return Finding("tasks_groups", "Tasks: two conditions in a group", caption, table)
 
 
