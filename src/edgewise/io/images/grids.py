@@ -132,8 +132,7 @@ def _spread(values: ArrayLike, indices: Ints, size: int, fill: float, dtype: DTy
     given = np.atleast_2d(values)
     if given.ndim != 2 or given.shape[1] != len(indices):
         raise ValueError(f"Expected maps x {len(indices)} voxels, but the shape is {np.shape(values)}.")
-    # Zeros take no memory until they are written to.
-    maps = np.full((len(given), size), fill, dtype=dtype) if fill else np.zeros((len(given), size), dtype)
+    maps = np.full((len(given), size), fill, dtype=dtype)
     maps[:, indices] = given
     return maps
 
